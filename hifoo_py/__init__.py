@@ -1,0 +1,1 @@
+"""Fixed-order controller design."""

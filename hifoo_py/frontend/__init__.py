@@ -1,0 +1,1 @@
+"""The MATLAB-style call: its arguments, options, plants and outputs."""

@@ -1,0 +1,1 @@
+"""MATLAB data and idioms for Python."""

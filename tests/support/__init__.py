@@ -1,0 +1,1 @@
+"""Helpers and plants that the tests share."""
