@@ -1,0 +1,124 @@
+"""The user's copy of COMPleib: a folder with one `NAME.mat` for each plant."""
+
+from __future__ import annotations
+
+import difflib
+import json
+import os
+import re
+import sys
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import io, sparse
+
+from hifoo_py.errors import HifooError
+from matlab_compat.structs import Struct
+
+MATRICES = ("A", "B1", "B2", "C1", "C2", "D11", "D12", "D21")
+MANIFEST = "store.json"
+FORMAT_VERSION = 1
+
+_HOW_TO_INSTALL = (
+    "Download COMPleib from http://www.complib.de and run `hifoo compleib import DIR_OR_ZIP`, "
+    "or set HIFOO_COMPLEIB to a folder of NAME.mat files"
+)
+
+
+def COMPleib(name: str) -> tuple[Any, ...]:
+    """A COMPleib plant as `A, B1, B, C1, C, D11, D12, D21, nx, nw, nu, nz, ny`.
+
+    The name may be in any case. Matrices that COMPleib keeps sparse stay sparse.
+    """
+    plant = compleib_plant(name)
+    return (*plant.values(), *dimensions(plant))
+
+
+def compleib_plant(name: str) -> Struct:
+    """The plant `name` (any case) as a struct of float matrices; sparse ones stay sparse."""
+    if not isinstance(name, str):
+        raise HifooError(f"a COMPleib name is a string such as 'AC1', but got {name!r}")
+    files = stored_plants()
+    by_upper_case = {known.upper(): known for known in files}
+    wanted = name.strip().upper()
+    if wanted in by_upper_case:
+        return read_plant(files[by_upper_case[wanted]])
+    nearest = [
+        by_upper_case[near] for near in difflib.get_close_matches(wanted, by_upper_case, 4, 0.5)
+    ]
+    hint = f"The nearest names are {', '.join(nearest)}; " if nearest else ""
+    raise HifooError(
+        f"COMPleib in {store_folder()} has no plant {name!r}. "
+        f"{hint}`hifoo compleib list` shows all {len(files)}"
+    )
+
+
+def store_folder() -> Path:
+    """The folder that `HIFOO_COMPLEIB` names, else ours in the user's data directory."""
+    if chosen := os.environ.get("HIFOO_COMPLEIB"):
+        return Path(chosen).expanduser()
+    usual = {
+        "win32": os.environ.get("LOCALAPPDATA") or "~/AppData/Local",
+        "darwin": "~/Library/Application Support",
+    }.get(sys.platform, "~/.local/share")
+    return Path(os.environ.get("XDG_DATA_HOME") or usual).expanduser() / "hifoo-py" / "compleib"
+
+
+def stored_plants() -> dict[str, Path]:
+    """The file of each plant in the store, by name, with AC2 before AC10."""
+    folder = store_folder()
+    check_format(folder)
+    files = [path for path in folder.glob("[!.]*") if path.suffix.lower() == ".mat"]
+    if not files:
+        raise HifooError(f"COMPleib is not installed: {folder} holds no plants. {_HOW_TO_INSTALL}")
+    if (folder / "COMPleib.m").is_file():
+        raise HifooError(
+            f"{folder} is the COMPleib download itself, not a store of plants. Unset "
+            "HIFOO_COMPLEIB or point it elsewhere, and run `hifoo compleib import` on this folder"
+        )
+    return {path.stem: path for path in sorted(files, key=_natural_order)}
+
+
+def check_format(folder: Path) -> None:
+    """Refuse a store of a later format. Without a manifest, a folder is of version 1."""
+    manifest = folder / MANIFEST
+    if not manifest.is_file():
+        return
+    try:
+        version = int(json.loads(manifest.read_bytes())["format_version"])
+    except (ValueError, KeyError, TypeError, OverflowError):
+        raise HifooError(f"{manifest} is damaged: it gives no format_version. Delete it") from None
+    if version > FORMAT_VERSION:
+        raise HifooError(
+            f"the COMPleib store in {folder} has format version {version}, but this release "
+            f"reads up to {FORMAT_VERSION}. Upgrade hifoo-py"
+        )
+
+
+def read_plant(path: Path) -> Struct:
+    """The eight matrices in one file of the store."""
+    mend = "Run `hifoo compleib import` again"
+    try:
+        found = io.loadmat(path, variable_names=MATRICES)
+        plant = Struct({name: _as_float(found[name]) for name in MATRICES if name in found})
+    except Exception as error:  # SciPy raises a dozen kinds on a damaged file
+        raise HifooError(f"{path} cannot be read as a plant ({error}). {mend}") from error
+    if missing := [name for name in MATRICES if name not in plant]:
+        raise HifooError(f"{path} is not a COMPleib plant: it lacks {', '.join(missing)}. {mend}")
+    return plant
+
+
+def dimensions(plant: Struct) -> tuple[int, int, int, int, int]:
+    """The numbers of states, disturbances, controls, performance outputs and measurements."""
+    states, disturbances, controls = (plant[name].shape[1] for name in ("A", "B1", "B2"))
+    return states, disturbances, controls, plant.C1.shape[0], plant.C2.shape[0]
+
+
+def _as_float(matrix: Any) -> Any:
+    matrix = matrix.astype(np.float64, casting="same_kind")
+    return sparse.csc_array(matrix) if sparse.issparse(matrix) else matrix
+
+
+def _natural_order(path: Path) -> str:
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(12), path.stem.upper())
