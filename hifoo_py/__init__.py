@@ -1,1 +1,99 @@
-"""Fixed-order controller design."""
+"""Fixed-order H-infinity and H2 controller design: a Python drop-in for HIFOO.
+
+Each public name is imported when it is first used, so that `import hifoo_py` stays quick.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from hifoo_py.errors import HifooError, HifooWarning
+from hifoo_py.version import __version__
+
+if TYPE_CHECKING:
+    from hifoo_py.measures import (
+        H2Norm,
+        HinfNorm,
+        InverseStabilityRadius,
+        NegativeDamping,
+        PoleModulus,
+        PseudospectralAbscissa,
+        SpectralAbscissa,
+        Stabilization,
+    )
+    from hifoo_py.model import (
+        Controller,
+        Interrupted,
+        Plant,
+        Problem,
+        Result,
+        Settings,
+        SparsePlant,
+        Spec,
+        Status,
+        StopReason,
+        Structure,
+    )
+    from hifoo_py.synthesis.solve import assess, solve
+
+# The module that holds each name. A new name goes here, in the imports above and in `__all__`.
+_HOMES = {
+    "H2Norm": "measures",
+    "HinfNorm": "measures",
+    "InverseStabilityRadius": "measures",
+    "NegativeDamping": "measures",
+    "PoleModulus": "measures",
+    "PseudospectralAbscissa": "measures",
+    "SpectralAbscissa": "measures",
+    "Stabilization": "measures",
+    "assess": "synthesis.solve",
+    "solve": "synthesis.solve",
+    "Controller": "model",
+    "Interrupted": "model",
+    "Plant": "model",
+    "Problem": "model",
+    "Result": "model",
+    "Settings": "model",
+    "SparsePlant": "model",
+    "Spec": "model",
+    "Status": "model",
+    "StopReason": "model",
+    "Structure": "model",
+}
+
+__all__ = [
+    "Controller",
+    "H2Norm",
+    "HifooError",
+    "HifooWarning",
+    "HinfNorm",
+    "Interrupted",
+    "InverseStabilityRadius",
+    "NegativeDamping",
+    "Plant",
+    "PoleModulus",
+    "Problem",
+    "PseudospectralAbscissa",
+    "Result",
+    "Settings",
+    "SparsePlant",
+    "Spec",
+    "SpectralAbscissa",
+    "Stabilization",
+    "Status",
+    "StopReason",
+    "Structure",
+    "__version__",
+    "assess",
+    "solve",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    value = globals()[name] = getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    return value
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

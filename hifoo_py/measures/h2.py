@@ -1,0 +1,60 @@
+"""The H2 norm."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hifoo_py.measures import compiled
+from hifoo_py.measures.lyapunov import Lyapunov
+from hifoo_py.measures.realization import balancing_scales, rescaled, to_continuous
+from hifoo_py.model import ClosedLoop, Evaluation, Interconnection, Measure
+
+
+@dataclass(frozen=True)
+class H2Norm(Measure):
+    """sqrt(tr(C Y C')), where A Y + Y A' + B B' = 0; infinite if the loop is unstable.
+
+    In continuous time any feedthrough makes it infinite. In discrete time A Y A' - Y + B B' = 0,
+    and the trace gains that of D D'.
+    """
+
+    name = "H2 norm"
+    uses_channels = True
+    is_norm = True
+    needs_stability = True
+
+    def evaluate(self, loop: ClosedLoop) -> Evaluation:
+        if not loop.Ts and loop.D.any():
+            return Evaluation(math.inf)
+        if not len(loop.A):
+            value = float(np.linalg.norm(loop.D))
+            return Evaluation(value, loop.D / (value or 1))
+        scales = balancing_scales(loop.A)
+        loop = rescaled(loop, scales)
+        try:
+            continuous = to_continuous(loop) if loop.Ts else loop
+        except np.linalg.LinAlgError:  # a pole at -1
+            return Evaluation(math.inf)
+        lyapunov = Lyapunov(continuous.A)
+        if not lyapunov.is_stable:
+            return Evaluation(math.inf)
+        A, B, C = continuous.A, continuous.B, continuous.C
+        Y = lyapunov.controllability(B @ B.T)
+        X = lyapunov.observability(C.T @ C)
+        # The residual is accurate entry by entry, so one correction restores the slow modes of a
+        # stiff loop, which the Schur form blurs.
+        Y += lyapunov.controllability(A @ Y + Y @ A.T + B @ B.T)
+        CY = loop.C @ Y
+        value = math.sqrt(abs(np.vdot(CY, loop.C)) + np.vdot(loop.D, loop.D))
+        XY = X @ loop.A @ Y if loop.Ts else X @ Y
+        column = scales[:, None]
+        top = np.hstack([XY * scales / column, X @ loop.B / column])
+        gradient = np.vstack([top, np.hstack([CY * scales, loop.D])])
+        return Evaluation(value, gradient / (value or 1))
+
+    def kernel(self, link: Interconnection, tolerance: float) -> Any:
+        if compiled.kernels is None:
+            return None
+        return compiled.kernels.H2Kernel(*compiled.shape(link), bool(link.Ts))

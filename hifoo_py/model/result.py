@@ -1,0 +1,110 @@
+"""What a design returns."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import StrEnum
+
+from hifoo_py.arrays import Array
+from hifoo_py.model.controller import Controller
+from hifoo_py.model.problem import Problem
+from hifoo_py.model.settings import Settings
+
+
+class Status(StrEnum):
+    """What the controller achieves."""
+
+    SUCCESS = "success"
+    INFEASIBLE = "infeasible"
+    """A bound is violated."""
+    NOT_STABILIZED = "not stabilized"
+    """A loop that has to be stable is not."""
+
+
+class StopReason(StrEnum):
+    """Why a search, or one start of it, ended."""
+
+    STATIONARY = "stationary"
+    """The certificate meets its tolerance."""
+    NO_PROGRESS = "no progress"
+    """Further steps bought next to nothing."""
+    GOAL_REACHED = "goal reached"
+    """The loop is stable under '+', the bounds of a feasibility problem hold, or a norm is 0."""
+    NO_FREEDOM = "no freedom"
+    """Only one controller is admissible."""
+    OUTPACED = "outpaced"
+    """Other starts did better."""
+    WORK_LIMIT = "work limit"
+    """The work that `effort` allows is spent."""
+    ITERATION_LIMIT = "iteration limit"
+    TIME_LIMIT = "time limit"
+    INTERRUPTED = "interrupted"
+
+
+@dataclass(frozen=True)
+class Certificate:
+    """Evidence of local optimality.
+
+    `gradient_norm` is the norm of the shortest vector in the convex hull of gradients taken within
+    `radius` of the controller, in the structure's parameters. Both are NaN where none applies.
+    """
+
+    gradient_norm: float = math.nan
+    radius: float = math.nan
+
+
+@dataclass(frozen=True, eq=False)
+class StartHistory:
+    """One start's objective and largest violation at each iteration, from its first point on.
+
+    The objective is infinite until the loop is stable.
+    """
+
+    origin: str
+    order: int
+    objective: Array
+    violation: Array
+    stop_reason: StopReason
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Assessment:
+    """What one controller achieves on one problem."""
+
+    objective: float
+    """With the gain and robustness terms, and without any penalty; 0 if every spec is bounded."""
+    values: tuple[float, ...]
+    """Each spec's weight times its measure."""
+    violations: tuple[float, ...]
+    """max(0, value - bound) for each bounded spec."""
+    margins: tuple[float, ...]
+    """Each loop's distance to instability: minus the abscissa, or 1 minus the spectral radius."""
+    status: Status
+    confirmed: bool = True
+    """False if a value rests on an iterative method that no dense computation confirmed."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Result(Assessment):
+    """A controller, what it achieves, and how it was found."""
+
+    problem: Problem
+    settings: Settings
+    controller: Controller
+    certificate: Certificate
+    stop_reason: StopReason
+    seed: int
+    starts: tuple[StartHistory, ...] = field(repr=False)
+    parameters: Mapping[str, float]
+    """The structure's named parameters."""
+    warnings: tuple[str, ...]
+    evaluations: int
+    seconds: float
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C ended a design; `result` holds the best controller so far."""
+
+    def __init__(self, result: Result) -> None:
+        super().__init__("the design was interrupted; the best controller so far is in .result")
+        self.result = result

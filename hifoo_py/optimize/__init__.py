@@ -1,0 +1,1 @@
+"""Nonsmooth minimisation. Nothing here knows of control."""
