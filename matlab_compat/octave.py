@@ -26,8 +26,6 @@ StrPath = str | os.PathLike[str]
 _FLAGS = ("--no-gui", "--quiet", "--no-history")
 # Without these, a signal makes Octave write the file `octave-workspace` into the user's folder.
 _NO_DUMPS = "crash_dumps_octave_core(false); sigterm_dumps_octave_core(false);"
-# Octave 7 prints this after every run that ends in an error.
-_EXIT_NOISE = "error: ignoring const execution_exception& while preparing to exit\n"
 
 
 class OctaveError(OSError):
@@ -108,7 +106,6 @@ def run_octave(
                 (part or b"").decode(errors="replace") for part in (late.stdout, late.stderr)
             )
             raise OctaveTimeoutError(f"Octave was stopped after {timeout:g} s", *printed) from None
-    stderr = stderr.replace(_EXIT_NOISE, "")
     if check and process.returncode:
         raise OctaveError(f"Octave failed: {_reason(stderr, process.returncode)}", stdout, stderr)
     return subprocess.CompletedProcess(command, process.returncode, stdout, stderr)
