@@ -1,0 +1,61 @@
+"""Models of python-control and scipy.signal.
+
+Neither package is imported: if an object is one of theirs, its package is loaded already.
+"""
+
+import sys
+from typing import Any
+
+import numpy as np
+
+from matlab_compat.lti.model import Matrices, ModelError
+from matlab_compat.lti.properties import Properties, read_signals
+from matlab_compat.lti.rational import Factored, Quotient, TransferMatrix
+from matlab_compat.lti.stored import StoredModel, checked_matrices
+
+# python-control has no place for these, so ported scripts set them as attributes.
+_ATTRIBUTES = (
+    *(f"{side}{what}" for side in ("Input", "Output") for what in ("Group", "Delay", "Name")),
+    "StateName",
+    "TimeUnit",
+)
+
+
+def is_foreign(model: object) -> bool:
+    return _is(model, "control", "LTI") or _is(model, "scipy.signal", "lti", "dlti")
+
+
+def read(model: Any) -> StoredModel:
+    kind, dynamics = _dynamics(model)
+    if isinstance(dynamics, Matrices):
+        (outputs, inputs), states = dynamics.D.shape, len(dynamics.A)
+    else:
+        outputs, inputs, states = len(dynamics), len(dynamics[0]), 0
+    given: dict[str, Any] = {"Ts": -1.0 if model.dt is True else float(model.dt or 0)}
+    for side, letter in (("input", "u"), ("output", "y"), ("state", "x")):
+        labels = getattr(model, f"{side}_labels", None) or []
+        if labels != [f"{letter}[{k}]" for k in range(len(labels))]:
+            given[f"{side}Name"] = labels
+    attributes = {name: getattr(model, name) for name in _ATTRIBUTES if hasattr(model, name)}
+    signals = read_signals(Properties(given, attributes), outputs, inputs, states)
+    return StoredModel(kind, dynamics, signals)
+
+
+def _dynamics(model: Any) -> tuple[str, Matrices | TransferMatrix]:
+    if _is(model, "control", "StateSpace") or _is(model, "scipy.signal", "StateSpace"):
+        return "ss", checked_matrices(model.A, model.B, model.C, model.D)
+    if _is(model, "control", "TransferFunction"):
+        rows = zip(model.num, model.den, strict=True)
+        return "tf", [[Quotient(*entry) for entry in zip(*row, strict=True)] for row in rows]
+    if _is(model, "scipy.signal", "TransferFunction"):
+        return "tf", [[Quotient(num, model.den)] for num in np.atleast_2d(model.num)]
+    if _is(model, "scipy.signal", "ZerosPolesGain"):
+        zeros = np.atleast_2d(model.zeros)
+        gains = np.broadcast_to(model.gain, len(zeros))
+        return "zpk", [[Factored(z, model.poles, k)] for z, k in zip(zeros, gains, strict=True)]
+    raise ModelError(f"a {type(model).__name__} has no state-space form. Fit a model to it first.")
+
+
+def _is(model: object, package: str, *classes: str) -> bool:
+    module = sys.modules.get(package)
+    return any(isinstance(model, getattr(module, name, ())) for name in classes)

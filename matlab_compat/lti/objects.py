@@ -1,0 +1,158 @@
+"""Where MATLAB and Octave keep a model inside their objects.
+
+Present MATLAB objects hold one data object a model in `Data_`. Those from before 2006, and
+Octave's, hold the coefficients themselves and inherit the rest from a parent called `lti`.
+"""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from matlab_compat.cells import iscell
+from matlab_compat.lti.model import Matrices, ModelError
+from matlab_compat.lti.properties import Properties, delays, numbers, read_signals, vector
+from matlab_compat.lti.rational import Factored, Quotient, TransferMatrix
+from matlab_compat.lti.stored import StoredModel, checked_matrices
+from matlab_compat.matfile.values import MatObject, Shape
+
+READABLE = frozenset({"ss", "sparss", "idss", "tf", "zpk"})
+_CONVERTIBLE = "genss uss mechss idtf idpoly idproc idgrey pid pidstd pid2 pidstd2 tunableSS"
+_RESPONSES = "frd idfrd genfrd ufrd"
+CLASSES = READABLE.union(_CONVERTIBLE.split(), _RESPONSES.split())
+
+
+def kind_of(model: MatObject) -> str:
+    if model.classdef:
+        return model.classname
+    return f"{'Octave' if 'tsam' in _properties(model) else 'old'} {model.classname}"
+
+
+def array_shape(model: MatObject) -> Shape:
+    """The size of an array of models; () for a single one."""
+    source = _properties(model)
+    if "Data" in source:
+        shape = np.shape(source["Data"]) if iscell(source["Data"]) else ()
+    else:
+        shape = np.shape(source.get("d", "num", "k"))[2:]
+    return () if math.prod(shape) == 1 else (*shape, 1)[: max(len(shape), 2)]
+
+
+def read(model: MatObject, index: int) -> StoredModel:
+    """The model at `index` of an array, counted from 0 in MATLAB's order."""
+    if model.classname in _RESPONSES.split():
+        raise ModelError(f"{model.classname} holds a frequency response. Fit a model to it first.")
+    if model.classname not in READABLE:
+        raise ModelError(f"{model.classname} is not read here. Convert it with ss() and save that.")
+    if not model.properties:
+        raise ModelError("its contents could not be decoded. Save its matrices as a struct.")
+    source = _member(model, index)
+    internal = vector("InternalDelay", source.get("InternalDelay"))
+    dynamics: Matrices | TransferMatrix
+    if model.classname in ("tf", "zpk"):
+        dynamics = _quotients(source) if model.classname == "tf" else _factors(source)
+        outputs, inputs, states = len(dynamics), len(dynamics[0]), 0
+    else:
+        dynamics = checked_matrices(*(_parameter(source[name]) for name in "abcd"), source.get("e"))
+        outputs, inputs = (size - len(internal) for size in dynamics.D.shape)
+        states = dynamics.A.shape[0]
+    if min(outputs, inputs) < 0:
+        raise ModelError("it has more internal delays than channels.")
+    io_delay = vector("IODelay", source.get("IODelay", "ioDelayMatrix"))
+    shape = (outputs, inputs) if io_delay.any() else (0, 0)
+    io_delay = delays("IODelay", io_delay, math.prod(shape)).reshape(shape, order="F")
+    signals = read_signals(source, outputs, inputs, states)
+    return StoredModel(kind_of(model), dynamics, signals, io_delay, internal)
+
+
+def _layers(model: MatObject) -> list[Mapping[str, Any]]:
+    """The properties of the object's ancestors, then its own."""
+    layers: list[Mapping[str, Any]] = [model.properties]
+    for parent in ("lti", "dynamicsys"):
+        if isinstance(ancestor := dict.get(layers[0], parent), MatObject):  # type: ignore[call-overload]
+            layers.insert(0, ancestor.properties)
+    return layers
+
+
+def _properties(model: MatObject) -> Properties:
+    return Properties(*_layers(model))
+
+
+def _member(model: MatObject, index: int) -> Properties:
+    layers, source = _layers(model), _properties(model)
+    if "Data" not in source:
+        return Properties(*layers, _old_member(source, index, math.prod(array_shape(model))))
+    data = source["Data"][index] if iscell(source["Data"]) else source["Data"]
+    layers.append(_contents(data))
+    source = Properties(*layers)
+    if "Structure" in source:  # An identified model.
+        layers.append(_contents(source["Structure"]))
+    if "Delay" in source:
+        layers.append({f"{side}Delay": value for side, value in _contents(source["Delay"]).items()})
+    return Properties(*layers)
+
+
+def _old_member(source: Properties, index: int, count: int) -> dict[str, Any]:
+    """An old array has one cell entry a model in `a b c e`, and one page a model in the others."""
+    member = {}
+    for name in (
+        "a",
+        "b",
+        "c",
+        "e",
+        "d",
+        "num",
+        "den",
+        "z",
+        "p",
+        "k",
+        "ioDelay",
+        "InputDelay",
+        "OutputDelay",
+    ):
+        value = source.get(name)
+        if name in ("a", "b", "c", "e") and iscell(value) and value.size == count:
+            member[name] = value[index]
+        elif np.ndim(value) > 2 and math.prod(value.shape[2:]) == count:
+            member[name] = value.reshape((*value.shape[:2], count), order="F")[:, :, index]
+    return member
+
+
+def _contents(value: Any) -> Mapping[str, Any]:
+    contents = value.properties if isinstance(value, MatObject) else value
+    if not isinstance(contents, Mapping):
+        raise ModelError("its data could not be decoded. Save its matrices as a struct.")
+    return contents
+
+
+def _parameter(value: Any) -> Any:
+    """The numbers in an identified parameter, or in one of Octave's polynomials."""
+    if isinstance(value, MatObject):
+        return Properties(value.properties).get("Value", "poly")
+    return value
+
+
+def _grids(source: Properties, *names: str) -> list[Any]:
+    """Properties that have one entry for each pair of output and input."""
+    grids = [source[name] for name in names]
+    if not all(isinstance(grid, np.ndarray) and grid.ndim == 2 and grid.size for grid in grids):
+        raise ModelError(f"{', '.join(names)} must have one entry for each output and input.")
+    if len({grid.shape for grid in grids}) > 1:
+        raise ModelError(f"{', '.join(names)} differ in size.")
+    return [np.asarray(grid) for grid in grids]
+
+
+def _quotients(source: Properties) -> TransferMatrix:
+    return [
+        [Quotient(_parameter(num), _parameter(den)) for num, den in zip(*rows, strict=True)]
+        for rows in zip(*_grids(source, "num", "den"), strict=True)
+    ]
+
+
+def _factors(source: Properties) -> TransferMatrix:
+    zeros, poles, gains = _grids(source, "z", "p", "k")
+    return [
+        [Factored(*entry) for entry in zip(*rows, strict=True)]
+        for rows in zip(zeros, poles, numbers("k", gains), strict=True)
+    ]

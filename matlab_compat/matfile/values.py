@@ -1,0 +1,122 @@
+"""The Python values that stand for MATLAB's, whichever format they were read from."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from matlab_compat.cells import Cell
+from matlab_compat.matfile.errors import damaged
+from matlab_compat.matfile.limits import MAX_DIMENSIONS
+from matlab_compat.structs import Struct
+
+Shape = tuple[int, ...]
+
+FUNCTION_HANDLE = "function_handle"
+
+
+@dataclass(eq=False, repr=False)
+class MatObject:
+    """An object from a file, as inert data: the name of its class and its stored properties.
+
+    `properties` is empty for a function handle and for an object that could not be decoded.
+    `classdef` tells MATLAB's present objects from those of `@folder` classes, such as Octave's.
+    """
+
+    classname: str
+    properties: Struct = field(default_factory=Struct)
+    classdef: bool = False
+
+    def __repr__(self) -> str:
+        return f"<{self.classname} object>"
+
+
+class StructArray(Cell):
+    """A cell of structs that MATLAB holds as one struct array, and that is saved as one.
+
+    `fields` serves an empty array, which has no element to tell its fields.
+    """
+
+    fields: tuple[str, ...] = ()
+
+
+def checked_shape(sizes: Iterable[int]) -> Shape:
+    """`sizes` as the shape of an array. NumPy cannot index beyond 2**63, even an empty array."""
+    shape = tuple(map(int, sizes))
+    if not 2 <= len(shape) <= MAX_DIMENSIONS:
+        raise damaged(f"an array claims {len(shape)} dimensions")
+    if min(shape) < 0 or math.prod(filter(None, shape)) >= 2**58:
+        raise damaged(f"an array claims the size {size_text(shape)}")
+    return shape
+
+
+def size_text(shape: Sequence[int]) -> str:
+    return "x".join(map(str, shape))
+
+
+def cell_of(entries: Sequence[Any], shape: Shape) -> Cell:
+    """The cell with these entries, which are listed column by column."""
+    flat = np.fromiter(entries, dtype=object, count=len(entries))
+    return flat.reshape(shape, order="F").view(Cell)
+
+
+def struct_of(elements: Sequence[Struct], shape: Shape, fields: Sequence[str]) -> Any:
+    """The one struct, or else the struct array, with these elements."""
+    if len(elements) == 1:
+        return elements[0]
+    array = cell_of(elements, shape).view(StructArray)
+    array.fields = tuple(fields)
+    return array
+
+
+def object_of(elements: Sequence[Struct], shape: Shape, classname: str) -> Any:
+    """The one object, or else a cell of the objects, of an `@folder` class."""
+    objects = [MatObject(classname, element) for element in elements]
+    return objects[0] if len(objects) == 1 else cell_of(objects, shape)
+
+
+def char_rows(codes: Any) -> Any:
+    """The rows of a char array, whose second axis runs along the text, in column-major order."""
+    return np.moveaxis(codes, 1, -1).reshape(-1, codes.shape[1], order="F")
+
+
+def text_of(rows: Sequence[str], shape: Shape) -> Any:
+    """A `str` for a char array of this shape with at most one row, else an array of its rows."""
+    if len(rows) <= 1:
+        return "".join(rows)
+    return np.array(rows, dtype=str).reshape((shape[0], *shape[2:]), order="F")
+
+
+def complex_of(real: Any, imaginary: Any) -> Any:
+    """Join two parts without arithmetic, in which an infinite part would spoil the other."""
+    joined = real.astype(np.complex64 if real.dtype == np.float32 else np.complex128)
+    joined.imag = imaginary
+    return joined
+
+
+def checked_sparse(values: Any, rows: Any, starts: Any, shape: Shape) -> Any:
+    """A compressed-column array. SciPy's compiled routines trust its indices, so check them."""
+    if (
+        len(shape) != 2
+        or len(starts) != shape[1] + 1
+        or starts[0] != 0
+        or (starts[1:] < starts[:-1]).any()
+        or starts[-1] > min(len(values), len(rows))
+    ):
+        raise damaged("the columns of a sparse matrix do not match its entries")
+    count = int(starts[-1])
+    if count and not (rows[:count].min() >= 0 and rows[:count].max() < shape[0]):
+        raise damaged("a sparse matrix has an entry outside its rows")
+    return sparse.csc_array((values[:count], rows[:count], starts), shape=shape)
+
+
+def sparse_from_triplets(values: Any, rows: Any, columns: Any, shape: Shape) -> Any:
+    """A compressed-column array from positions that are counted from 1 and stored as floats."""
+    for positions, size in zip((rows, columns), shape, strict=True):
+        if not ((positions >= 1) & (positions <= size) & (positions == np.floor(positions))).all():
+            raise damaged(f"a {size_text(shape)} sparse matrix has an entry outside it")
+    indices = (rows.astype(np.int64) - 1, columns.astype(np.int64) - 1)
+    return sparse.csc_array((values, indices), shape=shape)
