@@ -28,6 +28,7 @@ _TOKEN = re.compile(
 _CONSTANTS = {"pi": math.pi, "eps": 2.0**-52, "i": 1j, "j": 1j, "true": 1.0, "false": 0.0}
 _FILLS = {"zeros": 0, "ones": 1, "Inf": math.inf, "inf": math.inf, "NaN": math.nan, "nan": math.nan}
 _FUNCTIONS: dict[str, Callable[[Matrix], Any]] = {
+    "diag": diag,
     "sqrt": np.emath.sqrt,
     "log": np.emath.log,
     "exp": np.exp,
@@ -253,7 +254,7 @@ class _Parser:
             return (
                 np.eye(shape[0], shape[1]) if name == "eye" else np.full(shape, _FILLS[name], float)
             )
-        if name not in _FUNCTIONS and name != "diag":
+        if name not in _FUNCTIONS:
             raise ValueError(f"unknown name {name!r}. Pass a variable as mat(text, {name}=...)")
         values = self.arguments() if is_call else []
         if len(values) != 1:
@@ -261,7 +262,7 @@ class _Parser:
         if name == "diag" and 1 in values[0].shape:
             self.reserve((values[0].size, values[0].size))
         self.reserve(values[0].shape)
-        return np.asarray(_FUNCTIONS.get(name, diag)(values[0]))
+        return np.asarray(_FUNCTIONS[name](values[0]))
 
     def apply(self, operator: str, left: Matrix, right: Matrix) -> Matrix:
         shapes = "{}x{} and {}x{}".format(*left.shape, *right.shape)
