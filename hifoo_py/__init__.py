@@ -10,6 +10,10 @@ from hifoo_py.errors import HifooError, HifooWarning
 from hifoo_py.version import __version__
 
 if TYPE_CHECKING:
+    from hifoo_py import structures
+    from hifoo_py.frontend.compleib import COMPleib
+    from hifoo_py.frontend.entry import design, hifoo
+    from hifoo_py.frontend.saved import save_result
     from hifoo_py.measures import (
         H2Norm,
         HinfNorm,
@@ -37,6 +41,10 @@ if TYPE_CHECKING:
 
 # The module that holds each name. A new name goes here, in the imports above and in `__all__`.
 _HOMES = {
+    "hifoo": "frontend.entry",
+    "design": "frontend.entry",
+    "save_result": "frontend.saved",
+    "COMPleib": "frontend.compleib",
     "H2Norm": "measures",
     "HinfNorm": "measures",
     "InverseStabilityRadius": "measures",
@@ -61,6 +69,7 @@ _HOMES = {
 }
 
 __all__ = [
+    "COMPleib",
     "Controller",
     "H2Norm",
     "HifooError",
@@ -84,11 +93,17 @@ __all__ = [
     "Structure",
     "__version__",
     "assess",
+    "design",
+    "hifoo",
+    "save_result",
     "solve",
+    "structures",
 ]
 
 
 def __getattr__(name: str) -> Any:
+    if name == "structures":
+        return import_module(f"{__name__}.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     value = globals()[name] = getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)

@@ -1,5 +1,7 @@
 """Sizes past which a design is refused, before anything is allocated."""
 
+import math
+
 from hifoo_py.errors import HifooError
 
 MAX_DENSE_STATES = 6_000
@@ -7,6 +9,7 @@ MAX_SPARSE_STATES = 500_000
 MAX_ORDER = 500
 MAX_CONTROLLER_ENTRIES = 300_000
 MAX_PLANTS = 1_000
+MAX_DENSE_ENTRIES = MAX_DENSE_STATES**2
 
 
 def check_states(states: int, *, sparse: bool) -> None:
@@ -33,3 +36,15 @@ def check_controller_size(order: int, controls: int, measurements: int) -> None:
             f"a controller of order {order} with {controls:,} controls and {measurements:,} "
             f"measurements has {entries:,} entries; the limit is {MAX_CONTROLLER_ENTRIES:,}."
         )
+
+
+def check_entries(name: str, shape: tuple[int, ...], limit: int = MAX_DENSE_ENTRIES) -> None:
+    """Refuse to make a dense copy of an array of this shape."""
+    if math.prod(shape) > limit:
+        size = "x".join(map(str, shape))
+        raise HifooError(f"{name} is {size}; the limit for it is {limit:,} entries.")
+
+
+def check_basis_size(entries: int, parameters: int) -> None:
+    """Refuse tied parameters whose basis, which is factorised densely, is too large."""
+    check_entries("the structure's basis (entries x parameters)", (entries, parameters))

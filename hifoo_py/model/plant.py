@@ -22,7 +22,7 @@ from hifoo_py.model import checks, limits
 Block = TypeVar("Block")
 
 # The signal that counts each block's rows and columns. The first block to name a signal sets it.
-_SIGNALS = {
+SIGNALS = {
     "A": "xx",
     "B2": "xu",
     "C2": "yx",
@@ -56,9 +56,9 @@ class _Blocks(Generic[Block]):
         convert: Callable[[str, Any], Block],
         zeros: Callable[[tuple[int, int]], Block],
     ) -> None:
-        blocks = {name: convert(name, given[name]) for name in _SIGNALS if given[name] is not None}
+        blocks = {name: convert(name, given[name]) for name in SIGNALS if given[name] is not None}
         sizes = _signal_sizes({name: np.shape(block) for name, block in blocks.items()})  # type: ignore[call-overload]
-        for name, (rows, columns) in ((name, tuple(pair)) for name, pair in _SIGNALS.items()):
+        for name, (rows, columns) in ((name, tuple(pair)) for name, pair in SIGNALS.items()):
             if name not in blocks:
                 blocks[name] = zeros((sizes[rows], sizes[columns]))
         Ts = checks.sample_time(given["Ts"])
@@ -182,7 +182,7 @@ class SparsePlant(_Blocks[Any]):
     def dense(self) -> Plant:
         """The same plant with dense blocks and `E` solved out."""
         limits.check_states(self.states, sparse=False)
-        blocks = {name: getattr(self, name).toarray() for name in _SIGNALS}
+        blocks = {name: getattr(self, name).toarray() for name in SIGNALS}
         if self.E is not None:
             try:
                 factors = splu(self.E)
@@ -209,7 +209,7 @@ def _signal_sizes(shapes: dict[str, tuple[int, int]]) -> dict[str, int]:
         raise HifooError(f"A is {_size(shapes['A'])}; it must be square.")
     known: dict[str, tuple[int, str]] = {}
     for name, shape in shapes.items():
-        for axis, signal in enumerate(_SIGNALS[name]):
+        for axis, signal in enumerate(SIGNALS[name]):
             size, source = known.setdefault(signal, (shape[axis], name))
             if size != shape[axis]:
                 unit = ("row", "column")[axis] + ("" if shape[axis] == 1 else "s")

@@ -69,7 +69,7 @@ class Problem:
         robustness_weight: float = 0.0,
     ) -> None:
         specs = tuple(specs)
-        controls, measurements, Ts = _common_signals(specs)
+        controls, measurements, Ts = common_signals(specs)
         if order is not None:
             order = checks.whole_number("order", order, least=0)
         if structure is None:
@@ -110,7 +110,7 @@ class Problem:
         return Problem(**(kept | changes))
 
 
-def _common_signals(specs: tuple[Spec, ...]) -> tuple[int, int, float]:
+def common_signals(specs: tuple[Spec, ...]) -> tuple[int, int, float]:
     """The controls, measurements and sample time that all the plants share."""
     if len(specs) > limits.MAX_PLANTS:
         raise HifooError(f"{len(specs):,} plants were given; the limit is {limits.MAX_PLANTS:,}.")
