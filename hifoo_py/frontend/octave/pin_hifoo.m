@@ -1,0 +1,19 @@
+function pin_hifoo(folder)
+% Make the name hifoo mean folder/hifoo.m, even if a script puts the original first on the path
+% or runs in the original's folder. A function defined by eval outranks both, and once it is
+% locked it survives `clear all`.
+previous = cd(folder);
+ours = @hifoo;
+cd(previous);
+eval(strjoin({
+    'function varargout = hifoo(varargin)'
+    '    persistent ours'
+    '    if isempty(ours)'
+    '        ours = varargin{1};'
+    '        mlock();'
+    '    else'
+    '        [varargout{1:max(nargout, 1)}] = ours(varargin{:});'
+    '    end'
+    'end'}', "\n"));
+hifoo(ours);
+end

@@ -1,0 +1,1 @@
+Ex = char('TOY2', 'TOY10', 'LOST');
