@@ -12,7 +12,7 @@ from matlab_compat.lti.properties import dense
 from matlab_compat.lti.scaling import balanced, power_of_two, row_and_column_sizes
 
 # A model with a sparse A and more states than this stays sparse.
-SPARSE_ABOVE = 500
+SPARSE_ABOVE = 200
 # Reducing a singular E takes dense SVDs.
 MAX_SINGULAR_STATES = 2000
 
@@ -78,7 +78,7 @@ def _equilibrated(system: Matrices) -> Matrices:
     rows, columns = np.ones((len(A), 1)), np.ones((1, len(A)))
     for _ in range(20):
         scaled = (np.abs(matrix) / rows / columns for matrix in (E, A))
-        weights = sum(matrix / (matrix.sum() or 1) for matrix in scaled) * len(A)
+        weights: Any = sum(matrix / (matrix.sum() or 1) for matrix in scaled) * len(A)
         row_sums = weights.sum(axis=1, keepdims=True)
         row_sums[row_sums == 0] = 1
         column_sums = (weights / row_sums).sum(axis=0, keepdims=True)
@@ -91,9 +91,9 @@ def _reduced(system: Matrices) -> Matrices:
     """Deflate the infinite eigenvalues, one level of the index at a time (Van Dooren's staircase).
 
     Orthogonal changes of equations and states give E = [E1 E2; 0 0] and A = [A1 A2; 0 A3] with A3
-    invertible. Then x2 = -A3^-1 B2(s) u, and putting that into the rest leaves a smaller model whose
-    B and D are polynomials in s, held here as stacks of coefficients. The model is proper if in the
-    end no power of s is left in D.
+    invertible. Then x2 = -A3^-1 B2(s) u, and putting that into the rest leaves a smaller model
+    whose B and D are polynomials in s, held here as stacks of coefficients. The model is proper if
+    in the end no power of s is left in D.
     """
     A, E, C = system.A, system.E, system.C
     B, D = system.B[None], system.D[None]

@@ -9,16 +9,9 @@ from typing import Any
 import numpy as np
 
 from matlab_compat.lti.model import Matrices, ModelError
-from matlab_compat.lti.properties import Properties, read_signals
+from matlab_compat.lti.properties import LABELS, Properties, read_signals
 from matlab_compat.lti.rational import Factored, Quotient, TransferMatrix
 from matlab_compat.lti.stored import StoredModel, checked_matrices
-
-# python-control has no place for these, so ported scripts set them as attributes.
-_ATTRIBUTES = (
-    *(f"{side}{what}" for side in ("Input", "Output") for what in ("Group", "Delay", "Name")),
-    "StateName",
-    "TimeUnit",
-)
 
 
 def is_foreign(model: object) -> bool:
@@ -36,7 +29,8 @@ def read(model: Any) -> StoredModel:
         labels = getattr(model, f"{side}_labels", None) or []
         if labels != [f"{letter}[{k}]" for k in range(len(labels))]:
             given[f"{side}Name"] = labels
-    attributes = {name: getattr(model, name) for name in _ATTRIBUTES if hasattr(model, name)}
+    # python-control has no place for groups and delays, so ported scripts set attributes.
+    attributes = {name: getattr(model, name) for name in LABELS if hasattr(model, name)}
     signals = read_signals(Properties(given, attributes), outputs, inputs, states)
     return StoredModel(kind, dynamics, signals)
 

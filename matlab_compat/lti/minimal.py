@@ -31,6 +31,9 @@ MAX_ENTRY_STATES = 4000
 _CLOSENESS = ((1e-6, 1e-13), (1e-3, 1e-7), (5e-2, 1e-4))
 _RANK_TOLERANCES = (1e-8, 1e-10, 1e-12)
 _ACCURACY, _ACCURACY_OF_PEAK = 1e-7, 1e-11
+# Long polynomials fix G less well than that, above all in discrete time. What so many rounding
+# errors in the coefficients could cause counts as noise, up to this share of G.
+_ROUNDINGS, _MAX_NOISE = 30, 1e-4
 
 
 def realize(G: TransferMatrix, *, is_discrete: bool) -> Matrices:
@@ -81,28 +84,29 @@ def _smallest(G: TransferMatrix, plain: Matrices, origin: float) -> Matrices:
     poles = np.concatenate([entry.poles for row in G for entry in row])
     check = _Check(G, poles, origin)
     candidates = []
-    for relative, absolute in _CLOSENESS:
-        circles = _circles(poles - origin, relative, absolute, check.least_scale)
+    trials = [(*closeness, check.largest_scale) for closeness in _CLOSENESS]
+    if np.abs(poles - origin).min() < check.least_scale:  # A pole at the origin has no scale.
+        trials.insert(0, (*_CLOSENESS[0], check.least_scale))
+    for trial in trials:
+        circles = _circles(poles - origin, *trial)
         clusters = [_Cluster(G, origin + centre, radius) for centre, radius in circles]
         for tolerance in _RANK_TOLERANCES:
             candidates.append(_parallel([c.part(tolerance) for c in clusters], plain.D))
-    for candidate in sorted(candidates, key=lambda system: len(system.A)):
-        if len(candidate.A) >= len(plain.A):
-            break
-        if check.passes(candidate):
-            return candidate
-    else:
+    candidates.sort(key=lambda system: len(system.A))
+    smaller = [candidate for candidate in candidates if len(candidate.A) < len(plain.A)]
+    best = next(filter(check.passes, smaller), plain)
+    if check.is_drowned or len(best.A) > len(candidates[-1].A):
         warnings.warn(
-            f"a transfer matrix is realised with {len(plain.A)} states, which may not be minimal: "
+            f"a transfer matrix is realised with {len(best.A)} states, which may not be minimal: "
             "its coefficients are too ill-conditioned to tell. Give it in state-space form.",
             MatFileWarning,
             stacklevel=2,
         )
-    return plain
+    return best
 
 
 def _circles(
-    poles: Any, relative: float, absolute: float, least_scale: float
+    poles: Any, relative: float, absolute: float, scale: float
 ) -> Iterator[tuple[complex, float]]:
     """Circles on or above the real axis, each with its poles within half its radius of the centre
     and all others beyond twice its radius, so that the FFT's aliasing dies out as 2^-k."""
@@ -123,7 +127,7 @@ def _circles(
     for centre, near, far, members in zip(centres, inner, outer, is_member, strict=True):
         heights = poles[members].imag
         if heights.max() >= 0:
-            radius = max(min(far / 2, max(abs(centre), least_scale)), 2 * near)
+            radius = max(min(far / 2, max(abs(centre), scale)), 2 * near)
             yield (centre if heights.min() > 0 else centre.real), radius
 
 
@@ -135,10 +139,12 @@ class _Cluster:
         depth = sum(_most_inside(row, centre, radius) for row in G)
         depth = min(depth, sum(_most_inside(c, centre, radius) for c in zip(*G, strict=True)))
         count = 4 * depth + 64
-        samples = _values(G, centre + radius * np.exp(2j * np.pi * np.arange(count) / count))
+        points = centre + radius * np.exp(2j * np.pi * np.arange(count) / count)
+        samples, noise = _values(G, points)
         samples = np.where(np.isfinite(samples), samples, 0)
         self._rows, self._columns = row_and_column_sizes(np.abs(samples).max(axis=0))
-        markov = np.fft.ifft(samples / self._rows / self._columns, axis=0)[1:]
+        self._noise = float(np.max(noise / self._rows / self._columns))
+        markov: Any = np.fft.ifft(samples / self._rows / self._columns, axis=0)[1:]
         markov = markov if centre.imag else markov.real
         hankel, self._shifted = (
             np.block([[markov[i + j + shift] for j in range(depth)] for i in range(depth)])
@@ -148,7 +154,7 @@ class _Cluster:
 
     def part(self, tolerance: float) -> Matrices:
         U, values, Vh = self._svd
-        rank = int(np.sum(values > tolerance))
+        rank = int(np.sum(values > max(tolerance, min(_MAX_NOISE, self._noise))))
         U, root, Vh = U[:, :rank], np.sqrt(values[:rank]), Vh[:rank]
         unit_A = (U / root).conj().T @ self._shifted @ (Vh.conj().T / root)
         A = self._centre * np.eye(rank) + self._radius * unit_A
@@ -165,21 +171,25 @@ class _Check:
 
     def __init__(self, G: TransferMatrix, poles: Any, origin: float) -> None:
         zeros = np.concatenate([entry.zeros for row in G for entry in row])
-        scales = np.abs(np.concatenate([poles, zeros]) - origin)
-        largest = np.abs(poles - origin).max() or np.median(
-            scales[scales > 0] if scales.any() else 1
-        )
+        speeds, scales = np.abs(poles - origin), np.abs(np.concatenate([poles, zeros]) - origin)
+        largest = float(speeds.max() or (np.median(scales[scales > 0]) if scales.any() else 1))
         scales = scales[(scales > 1e-6 * largest) & (scales < 1e3 * largest)]
-        self.least_scale = float(scales.min(initial=largest))
+        self.least_scale, self.largest_scale = float(scales.min(initial=largest)), largest
         decades = np.unique(np.round(2 * np.log10([*scales, largest / 10, largest * 10]))) / 2
         damping = np.abs(np.abs(poles) - 1 if origin else poles.real)
-        size = np.maximum(np.abs(poles - origin), self.least_scale)
-        beside = poles + np.maximum(2 * damping, 1e-3 * size) * np.exp(0.4j)
-        beside = beside[(poles.imag >= 0) & (np.abs(poles - origin) > 1e-3 * self.least_scale)]
-        self._points = np.concatenate([np.unique(beside), origin + 10**decades * np.exp(1.2j)])
-        self._values = _values(G, self._points)
-        rows, columns = row_and_column_sizes(np.abs(self._values).max(axis=0))
-        self._allowed = _ACCURACY * np.abs(self._values) + _ACCURACY_OF_PEAK * rows * columns
+        beside = poles + np.maximum(2 * damping, 1e-3 * speeds) * np.exp(0.4j)
+        is_moving = speeds > 1e-3 * self.least_scale
+        beside = np.unique(beside[is_moving & (poles.imag >= 0)])
+        self._points = np.concatenate([beside, origin + 10**decades * np.exp(1.2j)])
+        self._values, noise = _values(G, self._points)
+        sizes, reach = np.abs(self._values), np.abs(self._points - origin)
+        # Where G is tiny, errors are judged against its peak. Below the slowest pole, integrators
+        # make that as large as one likes, so those points set the peak for no faster point.
+        slowest = speeds[is_moving].min(initial=largest) / 2
+        peaks = [sizes[reach >= min(own, slowest)].max(axis=0) for own in reach]
+        floor = _ACCURACY_OF_PEAK * np.array([np.multiply(*row_and_column_sizes(p)) for p in peaks])
+        self._allowed = _ACCURACY * sizes + floor + np.minimum(noise, _MAX_NOISE * sizes)
+        self.is_drowned = bool((noise > 100 * self._allowed).any())
 
     def passes(self, system: Matrices) -> bool:
         try:
@@ -193,8 +203,11 @@ class _Check:
             return False
 
 
-def _values(G: TransferMatrix, points: Any) -> Any:
-    return np.array([[entry(points) for entry in row] for row in G]).transpose(2, 0, 1)
+def _values(G: TransferMatrix, points: Any) -> tuple[Any, Any]:
+    """G at these points, and its noise there."""
+    values = np.array([[entry(points) for entry in row] for row in G])
+    noise = _ROUNDINGS * np.array([[entry.uncertainty(points) for entry in row] for row in G])
+    return values.transpose(2, 0, 1), noise.transpose(2, 0, 1)
 
 
 def _most_inside(entries: Any, centre: complex, radius: float) -> int:

@@ -20,6 +20,8 @@ from matlab_compat.matfile.values import MatObject, Shape
 READABLE = frozenset({"ss", "sparss", "idss", "tf", "zpk"})
 _CONVERTIBLE = "genss uss mechss idtf idpoly idproc idgrey pid pidstd pid2 pidstd2 tunableSS"
 _RESPONSES = "frd idfrd genfrd ufrd"
+_CELLED = ("a", "b", "c", "e")
+_PAGED = ("d", "num", "den", "z", "p", "k", "ioDelay", "InputDelay", "OutputDelay")
 CLASSES = READABLE.union(_CONVERTIBLE.split(), _RESPONSES.split())
 
 
@@ -54,7 +56,8 @@ def read(model: MatObject, index: int) -> StoredModel:
         dynamics = _quotients(source) if model.classname == "tf" else _factors(source)
         outputs, inputs, states = len(dynamics), len(dynamics[0]), 0
     else:
-        dynamics = checked_matrices(*(_parameter(source[name]) for name in "abcd"), source.get("e"))
+        A, B, C, D = (_parameter(source[name]) for name in "abcd")
+        dynamics = checked_matrices(A, B, C, D, source.get("e"))
         outputs, inputs = (size - len(internal) for size in dynamics.D.shape)
         states = dynamics.A.shape[0]
     if min(outputs, inputs) < 0:
@@ -70,7 +73,7 @@ def _layers(model: MatObject) -> list[Mapping[str, Any]]:
     """The properties of the object's ancestors, then its own."""
     layers: list[Mapping[str, Any]] = [model.properties]
     for parent in ("lti", "dynamicsys"):
-        if isinstance(ancestor := dict.get(layers[0], parent), MatObject):  # type: ignore[call-overload]
+        if isinstance(ancestor := Properties(layers[0]).get(parent), MatObject):
             layers.insert(0, ancestor.properties)
     return layers
 
@@ -95,24 +98,10 @@ def _member(model: MatObject, index: int) -> Properties:
 
 def _old_member(source: Properties, index: int, count: int) -> dict[str, Any]:
     """An old array has one cell entry a model in `a b c e`, and one page a model in the others."""
-    member = {}
-    for name in (
-        "a",
-        "b",
-        "c",
-        "e",
-        "d",
-        "num",
-        "den",
-        "z",
-        "p",
-        "k",
-        "ioDelay",
-        "InputDelay",
-        "OutputDelay",
-    ):
+    member: dict[str, Any] = {}
+    for name in _CELLED + _PAGED:
         value = source.get(name)
-        if name in ("a", "b", "c", "e") and iscell(value) and value.size == count:
+        if name in _CELLED and iscell(value) and value.size == count:
             member[name] = value[index]
         elif np.ndim(value) > 2 and math.prod(value.shape[2:]) == count:
             member[name] = value.reshape((*value.shape[:2], count), order="F")[:, :, index]

@@ -12,6 +12,11 @@ from matlab_compat.matfile.limits import Budget
 from matlab_compat.matfile.values import size_text
 
 MAX_CHANNELS = 1_000_000
+LABELS = (
+    *(f"{side}{what}" for side in ("Input", "Output") for what in ("Delay", "Name", "Group")),
+    "StateName",
+    "TimeUnit",
+)
 
 
 class Properties:

@@ -39,6 +39,12 @@ class Quotient:
         """The denominator is taken from its roots, so that they are the function's exact poles."""
         return np.polyval(self.num, points) / np.prod(points[:, None] - self.poles, axis=1)
 
+    def uncertainty(self, points: Any) -> Any:
+        """How far the values can move when each coefficient moves by one rounding error."""
+        num, den = (np.polyval(np.abs(p), np.abs(points)) for p in (self.num, self.den))
+        distances = np.prod(np.abs(points[:, None] - self.poles), axis=1)
+        return np.finfo(float).eps * (num + den * np.abs(self(points))) / distances
+
     def state_space(self) -> Matrices:
         """The controllable companion form. Its A and B depend on the denominator alone."""
         n = len(self.den) - 1
@@ -63,6 +69,9 @@ class Factored:
         factors = 1 / (points[:, None] - self.poles)
         factors[:, : len(self.zeros)] *= points[:, None] - self.zeros
         return self._gain * np.prod(factors, axis=1)
+
+    def uncertainty(self, points: Any) -> Any:
+        return np.finfo(float).eps * np.abs(self(points))
 
     def state_space(self) -> Matrices:
         """A chain of sections of order one or two: long polynomials would blur close roots."""

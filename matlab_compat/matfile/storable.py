@@ -44,6 +44,9 @@ class Converter:
             return np.zeros((0, 0))
         if isinstance(value, str | PurePath):
             return np.array([str(value)])
+        if type(value).__name__ in ("DataFrame", "Categorical", "MatlabContainerMap"):
+            self._need_matio()  # A table, a categorical or a containers.Map, as mat-io reads them.
+            return value
         if isinstance(value, Mapping):
             return self._structs([value], (1, 1), where, depth)
         if isinstance(value, MatObject):
@@ -119,9 +122,6 @@ class Converter:
 
         if lti.is_model(value):
             return self.value(lti.as_state_space(value).as_struct(), where, depth)
-        if type(value).__module__.partition(".")[0] in ("pandas", "matio"):
-            self._need_matio()
-            return value
         raise MatFileError(f"{where} is a {type(value).__name__}, which a MAT-file cannot hold.")
 
     def _need_matio(self) -> None:

@@ -1,0 +1,151 @@
+"""From a model with inputs and outputs to a plant with w and u, z and y."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from hifoo_py.errors import HifooError
+from matlab_compat.lti import ModelError, as_state_space
+from matlab_compat.lti.convert import array_shape, stored_model
+from matlab_compat.lti.model import Groups, Signals, StateSpaceData
+from matlab_compat.structs import Struct
+
+# A block of a sparse plant with at most so many rows or columns, and entries, is returned dense.
+_THIN_LINES, _THIN_ENTRIES = 200, 10**7
+
+
+@dataclass(frozen=True)
+class Channels:
+    """Which inputs are w and u, and which outputs are z and y, counted from 0."""
+
+    w: Sequence[int]
+    u: Sequence[int]
+    z: Sequence[int]
+    y: Sequence[int]
+
+
+def plant_from_model(model: object, nmeas: Any = None, ncon: Any = None) -> Struct:
+    """The plant struct of one model object: MATLAB's, Octave's, python-control's or SciPy's."""
+    with as_hifoo_error():
+        system = as_state_space(model)
+    return plant_struct(system, channels_of(system, nmeas, ncon))
+
+
+def plants_from_model(model: object, nmeas: Any = None, ncon: Any = None) -> list[Struct]:
+    """One plant for each model of an array, in MATLAB's order; a single model gives one."""
+    with as_hifoo_error():
+        count = math.prod(array_shape(model))
+        systems = [stored_model(model, index).state_space() for index in range(count)]
+    return [plant_struct(system, channels_of(system, nmeas, ncon)) for system in systems]
+
+
+@contextmanager
+def as_hifoo_error(where: str = "") -> Iterator[None]:
+    """Report a fault of a model as a `HifooError` that starts with `where`."""
+    try:
+        yield
+    except (ModelError, HifooError) as error:
+        raise HifooError(f"{where}: {error}" if where else str(error)) from None
+    except MemoryError:
+        raise HifooError(f"{where or 'the model'}: it does not fit in memory.") from None
+
+
+def channels_of(
+    signals: Signals, nmeas: Any, ncon: Any, stated: tuple[int, int] | None = None
+) -> Channels:
+    """Split the signals as the model says, else as the caller says, else into u and y alone.
+
+    The model speaks through its groups U1, U2, Y1 and Y2, or through `stated`, the numbers of
+    measurements and controls that come last. The caller may repeat it, but not contradict it.
+    """
+    inputs, outputs = len(signals.input_delay), len(signals.output_delay)
+    stated_y, stated_u = stated or (None, None)
+    controls = _split("ncon", ncon, stated_u, inputs, signals.input_groups)
+    measurements = _split("nmeas", nmeas, stated_y, outputs, signals.output_groups)
+    if (controls is None) != (measurements is None) and (nmeas is not None or ncon is not None):
+        given, absent = ("nmeas", "ncon") if controls is None else ("ncon", "nmeas")
+        raise HifooError(f"{given} is given without {absent}; both are needed.")
+    return Channels(*(controls or ((), range(inputs))), *(measurements or ((), range(outputs))))
+
+
+def plant_struct(system: StateSpaceData, channels: Channels) -> Struct:
+    """The nine blocks and `Ts`. Delays, names and groups are reordered to [w; u] and [z; y]."""
+    w, u, z, y = (list(side) for side in vars(channels).values())
+    plant = Struct(A=system.A)
+    for name, columns in (("B1", w), ("B2", u)):
+        plant[name] = _block(system.B[:, columns])
+    for name, rows in (("C1", z), ("C2", y)):
+        plant[name] = _block(system.C[rows, :])
+    for name, rows, columns in (("D11", z, w), ("D12", z, u), ("D21", y, w), ("D22", y, u)):
+        plant[name] = _block(system.D[rows, :][:, columns])
+    if system.E is not None:
+        plant["E"] = system.E
+    inputs, outputs = w + u, z + y
+    reordered = Signals(
+        Ts=system.Ts,
+        time_unit=system.time_unit,
+        state_names=system.state_names,
+        input_delay=system.input_delay[inputs],
+        output_delay=system.output_delay[outputs],
+        input_names=tuple(system.input_names[k] for k in inputs if system.input_names),
+        output_names=tuple(system.output_names[k] for k in outputs if system.output_names),
+        input_groups=_renumbered(system.input_groups, "U", w, u),
+        output_groups=_renumbered(system.output_groups, "Y", z, y),
+    )
+    return Struct(plant | reordered.fields())
+
+
+def _split(
+    name: str, asked: Any, stated: int | None, total: int, groups: Groups
+) -> tuple[Sequence[int], Sequence[int]] | None:
+    """One side's outer and loop channels, or None if nothing says which they are."""
+    letter, kind = ("U", "inputs") if name == "ncon" else ("Y", "outputs")
+    count = None if asked is None else _count(name, asked, total, kind)
+    by_name: Mapping[str, Sequence[int]] = {g.upper(): members for g, members in groups.items()}
+    outer, loop = by_name.get(f"{letter}1"), by_name.get(f"{letter}2")
+    if stated is not None:
+        outer, loop = range(total - stated), range(total - stated, total)
+    if outer is None and loop is None:
+        return None if count is None else (range(total - count), range(total - count, total))
+    rest = sorted(set(range(total)).difference(outer or (), loop or ()))
+    outer, loop = (rest if side is None else side for side in (outer, loop))
+    if count not in (None, len(loop)):
+        source = "blocks say" if stated is not None else f"groups {letter}1 and {letter}2 say"
+        raise HifooError(f"{name} is {count}, but the plant's {source} {len(loop)}. Leave it out.")
+    return outer, loop
+
+
+def _count(name: str, asked: Any, total: int, kind: str) -> int:
+    number = asked.item() if isinstance(asked, np.ndarray) and asked.size == 1 else asked
+    if (
+        isinstance(number, bool)
+        or not isinstance(number, Real)
+        or not 1 <= float(number) <= total
+        or float(number) % 1
+    ):
+        raise HifooError(
+            f"{name} is {number!r}; a whole number from 1 to {total}, the number of {kind}, "
+            "is needed."
+        )
+    return int(float(number))
+
+
+def _renumbered(groups: Groups, letter: str, outer: list[int], loop: list[int]) -> Groups:
+    """A channel may be both outer and in the loop, and then it stands in the plant twice."""
+    position = {channel: k for k, channel in enumerate(outer + loop)}
+    own = {f"{letter}1": range(len(outer)), f"{letter}2": range(len(outer), len(outer + loop))}
+    return {
+        name: tuple(own.get(name.upper(), (position[k] for k in members if k in position)))
+        for name, members in groups.items()
+    }
+
+
+def _block(matrix: Any) -> Any:
+    is_thin = min(matrix.shape) <= _THIN_LINES and math.prod(matrix.shape) <= _THIN_ENTRIES
+    return matrix.toarray() if sparse.issparse(matrix) and is_thin else matrix
