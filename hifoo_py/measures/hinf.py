@@ -51,7 +51,7 @@ def peak_kernel(states: int, rows: int, columns: int, Ts: float, tolerance: floa
     """The compiled H-infinity norm of a system matrix of this size."""
     if compiled.kernels is None:
         return None
-    kernel = compiled.kernels.HinfKernel(states, rows, columns, tolerance)
+    kernel = compiled.kernels.HinfKernel(states, rows, columns, tolerance, bool(Ts))
     return compiled.kernels.BilinearKernel(kernel) if Ts else kernel
 
 

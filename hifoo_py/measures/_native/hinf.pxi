@@ -1,0 +1,206 @@
+# The H-infinity norm. Newton's method follows the peaks of the last accepted system, which gives a
+# lower bound that is nearly always the norm; the Hamiltonian confirms it when asked to.
+
+cdef enum:
+    MAX_PEAKS = 24
+    MAX_IDLE = 12  # accepted steps for which a peak that has stopped mattering is still followed
+
+
+cdef struct Peak:
+    double frequency
+    double height
+    double curvature  # of height^2 / gain^2, in the relative change of frequency^2
+    int idle
+
+
+cdef inline bint covers(Peak* peak, double frequency, double drop) noexcept nogil:
+    """Whether the frequency lies so near the peak that the gain falls by less than about `drop`."""
+    cdef double t = 2 * (frequency / peak.frequency - 1)
+    return t * t * max(peak.curvature, 0.3) < 4 * drop
+
+
+@cython.final
+cdef class HinfKernel(Kernel):
+    cdef Response response
+    cdef Hamiltonian hamiltonian
+    cdef double tolerance, ceiling, best, at_zero, at_infinity
+    cdef readonly double frequency
+    cdef bint warm, mapped  # mapped: the system is the bilinear image of a sampled one
+    cdef int count, kept_count
+    cdef Peak peaks[MAX_PEAKS]
+    cdef Peak kept[MAX_PEAKS]
+    cdef double* frequencies
+    cdef double* heights
+
+    def __init__(self, int states, int rows, int columns, double tolerance, bint mapped):
+        Kernel.__init__(self, states, rows, columns)
+        self.is_lazy, self.tolerance, self.mapped = True, max(tolerance, 1e-13), mapped
+        self.response = Response(states, rows, columns)
+        self.hamiltonian = Hamiltonian(self.response)
+        self.frequencies, self.heights = self.doubles(2 * states + 2), self.doubles(2 * states + 2)
+
+    cdef double look(self, double frequency) noexcept nogil:
+        cdef double gain = self.response.at(frequency)
+        if gain > self.best:
+            self.best, self.frequency = gain, frequency
+        return gain
+
+    cdef void climb(self, Peak* peak) noexcept nogil:
+        """Newton's method on 1 / gain^2 against frequency^2: a parabola, for one resonance."""
+        cdef double height = self.look(peak.frequency), w, first, second, slope, t, rise, trial
+        cdef int iteration, attempt
+        for iteration in range(40):
+            peak.height, w = height, peak.frequency
+            if self.best > self.ceiling or not 0 < height < INFINITY:
+                return
+            self.response.differentiate(w, &first, &second)
+            slope = first * w / 2
+            peak.curvature = 2 * slope * slope - (second * w - first) * w / 4
+            t = slope / peak.curvature if peak.curvature > 0 else copysign(10, slope)
+            rise = slope * t / 4
+            if not rise > 0.003 * self.tolerance:
+                return
+            if (t <= -1 and height <= self.at_zero) or (t > 0.4 and height <= self.at_infinity):
+                peak.idle += 1  # It is merging with an end of the axis.
+                return
+            if rise < 0.1 and height * (1 + 4 * rise) < self.best:  # It cannot be the highest.
+                peak.frequency *= sqrt(1 + t) if fabs(t) < 0.3 else 1
+                return
+            t = min(max(t, -0.75), 3)
+            for attempt in range(4):
+                trial = w * sqrt(1 + t)
+                height = self.look(trial)
+                if height > peak.height or rise < self.tolerance:
+                    break
+                t /= 4
+            if not height > peak.height:
+                return
+            peak.frequency = trial
+
+    cdef void survey(self, int count) noexcept nogil:
+        """Look at some frequencies, and follow those that may lie on a new peak of note."""
+        cdef double known = self.best * (1 + 0.01 * self.tolerance), height
+        cdef int attempt, i, highest, slot
+        for i in range(count):
+            self.heights[i] = self.look(self.frequencies[i])
+        for attempt in range(min(count, MAX_PEAKS)):
+            highest = 0
+            for i in range(count):
+                highest = i if self.heights[i] > self.heights[highest] else highest
+            height, self.heights[highest] = self.heights[highest], -1
+            if height <= 0.6 * self.best:
+                return
+            if (attempt or height <= known) and self.is_covered(self.frequencies[highest], height):
+                continue
+            slot = self.count
+            if slot == MAX_PEAKS:
+                slot = 0
+                for i in range(MAX_PEAKS):
+                    slot = i if self.peaks[i].height < self.peaks[slot].height else slot
+                if self.peaks[slot].height > height:
+                    return
+            self.peaks[slot] = Peak(self.frequencies[highest], height, 0, 0)
+            self.count = max(self.count, slot + 1)
+            self.climb(&self.peaks[slot])
+
+    cdef bint is_covered(self, double frequency, double height) noexcept nogil:
+        cdef int i
+        for i in range(self.count):
+            if height <= self.peaks[i].height and covers(&self.peaks[i], frequency, 0.1):
+                return True
+        return False
+
+    cdef int list_poles(self, bint all_of_them) noexcept nogil:
+        """The poles' frequencies; or those of the likeliest new resonances, if none is followed."""
+        cdef double* real = self.response.form.real
+        cdef double* imag = self.response.form.imag
+        cdef int count = 0, sharpest = -1, nearest = -1, i
+        for i in range(self.states):
+            if all_of_them and imag[i] >= 0:
+                self.frequencies[count] = max(imag[i], -real[i])
+                count += 1
+            elif imag[i] > -3 * real[i]:
+                if sharpest < 0 or real[i] / imag[i] > real[sharpest] / imag[sharpest]:
+                    sharpest = i
+                if nearest < 0 or real[i] > real[nearest]:
+                    nearest = i
+        if sharpest >= 0 and not self.follows(real[sharpest], imag[sharpest]):
+            self.frequencies[count] = imag[sharpest]
+            count += 1
+        if nearest != sharpest and not self.follows(real[nearest], imag[nearest]):
+            self.frequencies[count] = imag[nearest]
+            count += 1
+        return count
+
+    cdef bint follows(self, double real, double imag) noexcept nogil:
+        cdef int i
+        for i in range(self.count):
+            if fabs(self.peaks[i].frequency - imag) < -real:
+                return True
+        return False
+
+    cdef double value(self, double* S, double ceiling, bint exact) noexcept nogil:
+        cdef double level
+        cdef int i, count
+        if not is_moderate(S, self.rows * self.columns):
+            return INFINITY
+        self.response.load(S, self.rows)
+        self.best, self.frequency, self.ceiling = 0, INFINITY, ceiling
+        self.at_infinity = self.look(INFINITY) if self.response.has_feedthrough else 0
+        if self.states == 0:
+            return self.best
+        self.at_zero = self.look(0)
+        self.count = self.kept_count
+        for i in range(self.count):
+            if self.best > ceiling:
+                return self.best
+            self.peaks[i] = self.kept[i]
+            self.climb(&self.peaks[i])
+        if self.best > ceiling:
+            return self.best
+        if not self.response.form.find_poles(NULL):
+            return INFINITY
+        self.margin = self.response.form.margin(self.mapped)
+        if not self.margin > 0:
+            return INFINITY
+        self.survey(self.list_poles(not self.warm))
+        for i in range(50 if exact or not self.warm else 0):
+            if not 0 < self.best <= ceiling:
+                break
+            level = self.best * (1 + self.tolerance)
+            count = self.hamiltonian.find(level, self.frequencies)
+            if count < 0:  # The gain is lost in rounding beside B and C.
+                count = self.list_poles(True)
+            self.survey(count)
+            if self.best <= level:
+                break
+        return self.best
+
+    cdef bint gradient(self, double* S, double* G) noexcept nogil:
+        self.response.gradient(self.frequency, G, self.rows)
+        return True
+
+    cdef void accept(self) noexcept nogil:
+        """Keep the distinct peaks that still matter, highest first."""
+        cdef Peak peak
+        cdef int i, j, highest
+        self.warm, self.kept_count = True, 0
+        for i in range(self.count):
+            highest = i
+            for j in range(i, self.count):
+                highest = j if self.peaks[j].height > self.peaks[highest].height else highest
+            peak = self.peaks[highest]
+            self.peaks[highest], self.peaks[i] = self.peaks[i], peak
+            if peak.height < 0.6 * self.best:
+                peak.idle += 1
+            elif peak.height > max(self.at_zero, self.at_infinity):
+                peak.idle = 0
+            for j in range(self.kept_count):
+                if covers(&self.kept[j], peak.frequency, 3e-4):
+                    peak.idle = MAX_IDLE
+            if peak.idle < MAX_IDLE:
+                self.kept[self.kept_count] = peak
+                self.kept_count += 1
+
+    cdef void forget(self) noexcept nogil:
+        self.warm, self.kept_count, self.count = False, 0, 0

@@ -1,0 +1,162 @@
+"""BFGS with a weak Wolfe line search, which also serves nonsmooth functions (Lewis and Overton).
+
+A lazy oracle's values are confirmed at growing intervals and before returning. Where one proves too
+low, the iterates since the last confirmation are dropped, and the next two steps use exact values.
+`_bfgs.pyx` is the same loop for compiled oracles.
+"""
+
+import math
+import time
+from dataclasses import dataclass
+
+import numpy as np
+
+from hifoo_py.arrays import Array
+from hifoo_py.extensions import load_extension
+from hifoo_py.optimize.inverse_hessian import InverseHessian
+from hifoo_py.optimize.oracle import Curvature, Descent, Ending, Limits, Oracle, Point
+
+_compiled = load_extension("hifoo_py.optimize._bfgs")
+
+_DECREASE = 1e-4
+_CURVATURE = 0.7
+
+
+def descend(oracle: Oracle, x: Array, curvature: Curvature, limits: Limits) -> Descent:
+    """Lower the oracle's value from x. A later call may go on from the result."""
+    if _compiled is None or not isinstance(oracle, _compiled.Oracle):
+        return _Descent(oracle, curvature, limits).run(x)
+    memory = curvature.working_memory()
+    loop = _compiled.Descent(oracle, x, curvature.scales, memory, curvature.updates)
+    last, feasible, updates, history, evaluations, ending = loop.run(limits)
+    return Descent(
+        Point(*last),
+        feasible and Point(*feasible),
+        Curvature(curvature.scales, memory, updates),
+        history,
+        evaluations,
+        Ending(ending),
+    )
+
+
+@dataclass(frozen=True)
+class _Iterate:
+    point: Point
+    gradient: Array
+    reached: bool
+
+
+class _StopError(Exception):
+    """Time is up."""
+
+
+class _Descent:
+    def __init__(self, oracle: Oracle, curvature: Curvature, limits: Limits) -> None:
+        self.oracle, self.limits = oracle, limits
+        self.hessian = InverseHessian(curvature)
+        self.evaluations = 0
+        self.last_value = math.inf
+        self.path: list[Point] = []  # up to the last confirmed iterate
+        self.feasible: Point | None = None
+
+    def run(self, x: Array) -> Descent:
+        try:
+            first = self.evaluate(x, math.inf, exact=True)
+            ending = self.iterate(first) if first else Ending.UNDEFINED
+        except _StopError:
+            ending = Ending.STOPPED
+        history = np.array([(p.objective, p.violation) for p in self.path]).reshape(-1, 2)
+        last = self.path[-1] if self.path else Point(x)
+        curvature = self.hessian.curvature()
+        return Descent(last, self.feasible, curvature, history, self.evaluations, ending)
+
+    def evaluate(self, x: Array, ceiling: float, *, exact: bool) -> _Iterate | None:
+        """The iterate at x, if its value is under the ceiling."""
+        oracle, should_stop = self.oracle, self.limits.should_stop
+        if self.path and (time.time() >= self.limits.deadline or (should_stop and should_stop())):
+            raise _StopError
+        self.evaluations += 1
+        self.last_value = oracle.value(x, ceiling, exact)
+        if not self.last_value < ceiling:
+            return None
+        point = Point(x, self.last_value, oracle.objective, oracle.violation, oracle.excess)
+        gradient = oracle.gradient()
+        if gradient is None or not np.isfinite(gradient).all():
+            self.last_value = math.inf
+            return None
+        return _Iterate(point, gradient, oracle.reached)
+
+    def iterate(self, here: _Iterate) -> Ending:
+        path, confirmed = [here.point], here
+        exact, interval, strict = True, 2, 0
+        ending: Ending | None = None
+        while True:
+            ending = self.verdict(here, path, ending)
+            if not exact and (ending is not None or len(path) - len(self.path) >= interval):
+                checked, exact = self.evaluate(here.point.x, math.inf, exact=True), True
+                interval = min(2 * interval, 64)
+                if not checked or checked.point.value > here.point.value + 1e-7:
+                    ending, interval, strict, path = None, 2, 2, self.path.copy()
+                    here = confirmed
+                    if checked and checked.point.value < confirmed.point.value:
+                        here = checked
+                        path.append(here.point)
+                    continue
+                here = checked
+            if exact:
+                confirmed = here
+                self.confirm(path, here.point)
+            if ending is not None:
+                return ending
+            direction = self.hessian.direction(here.gradient)
+            slope = float(direction @ here.gradient)
+            found = self.search_line(here, direction, slope, strict > 0) if slope < 0 else None
+            if found is None:
+                ending = Ending.STALLED
+                continue
+            if max(here.point.value - found.point.value, -slope) < 1e-4 * self.limits.tolerance:
+                ending = Ending.STALLED
+            self.hessian.update(found.point.x - here.point.x, found.gradient - here.gradient)
+            here, exact, strict = found, strict > 0 or not self.oracle.is_lazy, strict - 1
+            path.append(here.point)
+
+    def confirm(self, path: list[Point], point: Point) -> None:
+        self.path.extend(path[len(self.path) :])
+        self.path[-1] = point
+        if not point.violation and (not self.feasible or point.value < self.feasible.value):
+            self.feasible = point
+
+    def verdict(self, here: _Iterate, path: list[Point], ending: Ending | None) -> Ending | None:
+        limits = self.limits
+        if here.reached:
+            return Ending.REACHED
+        if len(path) > limits.window:
+            gained = path[-1 - limits.window].value - here.point.value
+            if gained < limits.tolerance:
+                return Ending.STALLED
+        spent = len(path) > limits.iterations or self.evaluations >= limits.evaluations
+        return Ending.PAUSED if ending is None and spent else ending
+
+    def search_line(
+        self, here: _Iterate, direction: Array, slope: float, exact: bool
+    ) -> _Iterate | None:
+        """A step that lowers the value enough and, if one is found, flattens the slope enough."""
+        t, low, high, found = 1.0, 0.0, math.inf, None
+        for attempt in range(40):
+            ceiling = here.point.value + _DECREASE * t * slope
+            if trial := self.evaluate(here.point.x + t * direction, ceiling, exact=exact):
+                low, found = t, trial
+                if trial.reached or trial.gradient @ direction >= _CURVATURE * slope:
+                    break
+            else:
+                high = t
+            if high - low < 1e-4 * low or -slope * (high - low) < 1e-15:
+                break
+            if high == math.inf:
+                t *= 2 if attempt < 2 else 4
+            elif low > 0:
+                t = (low + high) / 2
+            else:  # The minimum of the parabola through what is known, within limits.
+                rise = max(self.last_value - here.point.value - t * slope, 1e-300)
+                t *= min(max(-0.5 * t * slope / rise, 0.2 if attempt < 4 else 0.05), 0.5)
+        return found

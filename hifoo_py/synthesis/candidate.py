@@ -1,0 +1,168 @@
+"""One start of the search, and the leg of work that carries it further.
+
+`advance` is a pure function of its arguments, deadline aside. That is why the same seed gives the
+same controller on any number of workers, and why a lost leg can simply be run again.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from hifoo_py.arrays import Array
+from hifoo_py.model import StopReason
+from hifoo_py.optimize.bfgs import descend
+from hifoo_py.optimize.oracle import Curvature, Descent, Ending, Limits, Point
+from hifoo_py.synthesis.landscape import Landscape
+from hifoo_py.synthesis.merit import Tariff
+
+_RANKING_PENALTY = 5.0
+_BOX_PENALTY = 1e3
+
+
+@dataclass(frozen=True)
+class Leg:
+    """How far to carry a candidate."""
+
+    evaluations: int
+    tolerance: float
+    tariff: Tariff
+    """Its penalty is the one that a candidate begins with."""
+    penalty_factor: float
+    penalty_limit: float
+    max_iterations: int
+    deadline: float = field(compare=False)
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """Until `stable`, `last` belongs to the stabilising merit function."""
+
+    origin: str
+    last: Point
+    stable: bool = False
+    feasible: Point | None = None
+    curvature: Curvature | None = None
+    penalty: float = 0.0
+    history: Array = field(default_factory=lambda: np.zeros((0, 2)))
+    """The objective and violation of each iterate."""
+    evaluations: int = 0
+    stop_reason: StopReason | None = None
+
+    @property
+    def best(self) -> Point:
+        return self.feasible or self.last
+
+    @property
+    def iterations(self) -> int:
+        return max(len(self.history) - 1, 0)
+
+    @property
+    def promise(self) -> tuple[bool, float]:
+        """Its place in a race, where a small violation is still to be expected."""
+        value = self.last.value + (_RANKING_PENALTY - self.penalty) * self.last.excess
+        if self.stable and self.feasible:
+            value = min(value, self.feasible.value)
+        return not self.stable, value if self.stable else self.last.value
+
+    @property
+    def standing(self) -> tuple[bool, float, float]:
+        """Its place as a result, where any violation is worse than none."""
+        best = self.best
+        return not self.stable, best.excess if best.violation else 0.0, best.value
+
+
+def advance(
+    landscape: Landscape,
+    candidate: Candidate,
+    leg: Leg,
+    should_stop: Callable[[], bool] | None = None,
+) -> Candidate:
+    """The candidate after one more leg: stabilised first, if it has to be."""
+    limit = candidate.evaluations + leg.evaluations
+    while candidate.stop_reason is None and candidate.evaluations < limit:
+        stabilizing = not candidate.stable and landscape.stabilizing is not None
+        tariff = replace(leg.tariff, penalty=candidate.penalty or leg.tariff.penalty)
+        if stabilizing:
+            tariff = Tariff(_BOX_PENALTY, landscape.stable_below, leg.tariff.gain_limit)
+        merit = landscape.merit(stabilizing=stabilizing)
+        merit.restart(tariff)
+        x = candidate.last.x
+        limits = Limits(
+            evaluations=limit - candidate.evaluations,
+            iterations=leg.max_iterations - candidate.iterations,
+            tolerance=max(leg.tolerance, 1e-4) if stabilizing else leg.tolerance,
+            window=10 + 2 * min(len(x), 50),
+            deadline=leg.deadline,
+            should_stop=should_stop,
+        )
+        descent = descend(merit, x, candidate.curvature or fresh_curvature(x), limits)
+        if stabilizing:
+            candidate = _after_stabilizing(landscape, candidate, descent)
+        else:
+            candidate = _after_descent(candidate, descent, leg, tariff.penalty)
+        if descent.ending is Ending.STOPPED:
+            break
+        evaluated = not (stabilizing and candidate.stable)
+        if evaluated and not candidate.stop_reason and candidate.iterations >= leg.max_iterations:
+            return replace(candidate, stop_reason=StopReason.ITERATION_LIMIT)
+        if not evaluated:  # It is never ranked before its first value.
+            limit = max(limit, candidate.evaluations + 1)
+    return candidate
+
+
+def fresh_curvature(x: Array) -> Curvature:
+    """Steps in proportion to each variable, but not far smaller than the typical one."""
+    typical = math.sqrt(x @ x / len(x))
+    return Curvature(np.abs(x) + (0.5 * typical or 0.1))
+
+
+def _extended(history: Array, more: Array) -> Array:
+    """A descent begins where the last one ended, and knows that point better."""
+    return np.concatenate([history[:-1], more]) if len(more) else history
+
+
+def _after_stabilizing(landscape: Landscape, candidate: Candidate, descent: Descent) -> Candidate:
+    stuck = descent.ending in (Ending.STALLED, Ending.UNDEFINED)
+    # A pole that no controller moves may leave the loop stable, yet short of the goal.
+    barely = stuck and descent.last.objective < bool(landscape.problem.Ts)
+    stable = descent.ending is Ending.REACHED or barely
+    return Candidate(
+        candidate.origin,
+        Point(descent.last.x) if stable else descent.last,
+        stable=stable,
+        curvature=None if stable else descent.curvature,
+        history=_extended(candidate.history, np.full_like(descent.history, math.inf)),
+        evaluations=candidate.evaluations + descent.evaluations,
+        stop_reason=StopReason.NO_PROGRESS if stuck and not stable else None,
+    )
+
+
+def _after_descent(candidate: Candidate, descent: Descent, leg: Leg, penalty: float) -> Candidate:
+    """Steer the penalty: raise it when the violation has stopped falling."""
+    last, ending, curvature = descent.last, descent.ending, descent.curvature
+    found = [point for point in (candidate.feasible, descent.feasible) if point]
+    stop_reason = {
+        Ending.REACHED: StopReason.GOAL_REACHED,
+        Ending.STALLED: StopReason.NO_PROGRESS,
+        Ending.UNDEFINED: StopReason.NO_PROGRESS,
+    }.get(ending)
+    stalled = ending is Ending.STALLED
+    lingering = 1e-3 < 0.5 * candidate.last.excess < last.excess
+    restart = False
+    if last.violation and (stalled or lingering) and penalty < leg.penalty_limit:
+        raised = min(penalty * leg.penalty_factor, leg.penalty_limit)
+        last = replace(last, value=last.value + (raised - penalty) * last.excess)
+        penalty, stop_reason, restart = raised, None, stalled
+    return Candidate(
+        candidate.origin,
+        last,
+        stable=last.value < math.inf,
+        feasible=min(found, key=lambda point: point.value, default=None),
+        curvature=None if restart else curvature,
+        penalty=penalty,
+        history=_extended(candidate.history, descent.history),
+        evaluations=candidate.evaluations + descent.evaluations,
+        stop_reason=stop_reason,
+    )

@@ -1,0 +1,169 @@
+"""A whole design on dense plants without delays."""
+
+import math
+import time
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hifoo_py.model import (
+    Assessment,
+    Certificate,
+    Controller,
+    PhaseBegan,
+    Plant,
+    Problem,
+    Status,
+    StopReason,
+)
+from hifoo_py.synthesis import starts
+from hifoo_py.synthesis.assessment import assess_dense, dense_plant, standing
+from hifoo_py.synthesis.candidate import Candidate
+from hifoo_py.synthesis.diagnosis import explain
+from hifoo_py.synthesis.landscape import Landscape
+from hifoo_py.synthesis.outcome import Outcome
+from hifoo_py.synthesis.race import Race
+from hifoo_py.synthesis.refinement import Leanings, certify, polish, sample_gradients
+from hifoo_py.synthesis.run import Run
+from hifoo_py.synthesis.scaling import Scaling, continuous_form
+from hifoo_py.synthesis.search import Search
+from hifoo_py.synthesis.starts import Drafts
+from hifoo_py.synthesis.workers import Workers, open_workers
+
+_EVERY_ORDER = 8
+"""Up to here the continuation visits each order; beyond, each is half as high again as the last."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Finding:
+    controller: Controller
+    assessment: Assessment
+    stop_reason: StopReason
+    penalty: float = 1.0
+    leanings: Leanings = Leanings()
+
+
+def design_dense(problem: Problem, run: Run) -> Outcome:
+    """Design at each order of the continuation, and certify the last."""
+    problem = _with_dense_plants(problem)
+    plants = {id(spec.plant): spec.plant for spec in problem.specs}.values()
+    scaling = Scaling.of([continuous_form(plant) for plant in plants if isinstance(plant, Plant)])
+    tolerance = run.settings.hinf_tolerance
+    landscape = Landscape.of(problem, scaling, tolerance)  # This refuses what has no solution.
+    drafts = Drafts(problem, scaling, lambda: run.cut_short)
+    finding: _Finding | None = None
+    with open_workers(run) as workers:
+        ladder = lower_orders(problem)
+        for step, order in enumerate(ladder):
+            if finding and (run.cut_short or finding.stop_reason is StopReason.GOAL_REACHED):
+                break
+            # Under a time limit, the lower orders share half of it.
+            share = (run.deadline - time.time()) / (2 * len(ladder) - step)
+            part = replace(run, deadline=time.time() + share)
+            lower = Landscape.of(problem.replace(order=order), scaling, tolerance)
+            finding = _design_order(lower, part, workers, drafts, finding)
+        finding = _design_order(landscape, run, workers, drafts, finding)
+    controller, assessment, reason = finding.controller, finding.assessment, finding.stop_reason
+    certificate = Certificate()
+    certifiable = math.isfinite(assessment.objective) and not any(assessment.violations)
+    if certifiable and not problem.specs[0].measure.stops_when_stable:
+        certificate, met = Certificate(0.0, 0.0), False
+        if landscape.coordinates.size:
+            certificate, met = certify(
+                landscape, controller, assessment.objective, finding.penalty, run
+            )
+        if met and reason in (StopReason.NO_PROGRESS, StopReason.WORK_LIMIT):
+            reason = StopReason.STATIONARY
+    warnings = explain(problem, controller, assessment, reason, finding.leanings, scaling.rates[0])
+    return Outcome(controller, assessment, certificate, reason, warnings)
+
+
+def lower_orders(problem: Problem) -> list[int]:
+    """The orders to design first. Each is the design that the same seed gives at that order."""
+    if problem.init is not None or not problem.structure.is_free:
+        return []
+    orders = [0]
+    while orders[-1] < problem.order:
+        orders.append(orders[-1] + 1 if orders[-1] < _EVERY_ORDER else orders[-1] * 3 // 2)
+    return orders[:-1]
+
+
+def _with_dense_plants(problem: Problem) -> Problem:
+    if all(isinstance(spec.plant, Plant | None) for spec in problem.specs):
+        return problem
+    dense = {id(spec.plant): dense_plant(spec) for spec in problem.specs}
+    return problem.replace(specs=[replace(s, plant=dense[id(s.plant)]) for s in problem.specs])
+
+
+def _design_order(
+    landscape: Landscape, run: Run, workers: Workers, drafts: Drafts, lower: _Finding | None
+) -> _Finding:
+    problem, size = landscape.problem, landscape.coordinates.size
+    if not size:
+        only = landscape.controller(np.zeros(0))
+        return _Finding(only, assess_dense(problem, only), StopReason.NO_FREEDOM)
+    run.emit(PhaseBegan(f"order {problem.order}"))
+    known = problem.init or (lower.controller if lower else None)
+    fallback = None
+    if known is not None and known.order <= problem.order:
+        fallback = starts.harmless_padding(landscape, known)
+    if lower and fallback and (run.cut_short or lower.stop_reason is StopReason.GOAL_REACHED):
+        padded = replace(lower, controller=fallback, assessment=assess_dense(problem, fallback))
+        if run.cut_short or padded.assessment.status is Status.SUCCESS:
+            return replace(padded, stop_reason=run.cut_short or lower.stop_reason)
+    given = _given_starts(landscape, run, drafts, fallback)
+    tariff = landscape.tariff
+    if problem.init is not None:  # Gain that the user already has is free.
+        gain = float(np.linalg.norm(given[0].last.x))
+        tariff = replace(tariff, gain_limit=max(tariff.gain_limit, gain))
+    race = Race(landscape, run, workers, tariff)
+    search = Search(race, drafts, given, known if known and known.order < problem.order else None)
+    reason = search.run()
+    leanings = polish(race, min(race.spent // 5 + 30 * size + 50, search.budget // 5))
+    if run.settings.refine:
+        sample_gradients(race, min(race.spent // 50 + 4, 6 * size))
+    leader = race.entries[race.leader]
+    if leader.stop_reason is StopReason.ITERATION_LIMIT:
+        reason = StopReason.ITERATION_LIMIT
+    controller, assessment = _best_verified(race)
+    finding = _Finding(
+        controller, assessment, run.cut_short or reason, leader.penalty or 1, leanings
+    )
+    if fallback is not None and _may_be_better(lower, assessment):
+        kept = assess_dense(problem, fallback)
+        if standing(kept) < standing(assessment):
+            leanings = lower.leanings if lower else Leanings()
+            return replace(finding, controller=fallback, assessment=kept, leanings=leanings)
+    return finding
+
+
+def _may_be_better(lower: _Finding | None, assessment: Assessment) -> bool:
+    return lower is None or standing(lower.assessment) < standing(assessment)
+
+
+def _given_starts(
+    landscape: Landscape, run: Run, drafts: Drafts, padded: Controller | None
+) -> list[Candidate]:
+    """The user's `init` at the landscape's order."""
+    init, order = landscape.problem.init, landscape.problem.order
+    if init is None:
+        return []
+    if padded is not None:
+        return [starts.start_at(landscape, "init", padded.matrix)]
+    cuts = [starts.harmless_padding(landscape, cut) for cut in drafts.reduced(init, order)]
+    return [starts.start_at(landscape, "init", cut.matrix) for cut in cuts]
+
+
+def _best_verified(race: Race) -> tuple[Controller, Assessment]:
+    """The leader, recomputed with care. If it exploited rounding, the next best get their turn."""
+    landscape, checked = race.landscape, []
+    for candidate in sorted(race.entries, key=lambda entry: entry.standing)[:4]:
+        controller = landscape.controller(candidate.best.x)
+        assessment = assess_dense(landscape.problem, controller)
+        checked.append((controller, assessment))
+        slope = landscape.recipe.yardstick.slope(candidate.best.objective)
+        agrees = (assessment.objective - candidate.best.objective) * slope < 1e-3
+        holds = candidate.best.violation or not any(assessment.violations)
+        if not candidate.stable or (agrees and holds) or race.run.cut_short:
+            break
+    return min(checked, key=lambda pair: standing(pair[1]))

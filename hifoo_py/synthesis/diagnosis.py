@@ -1,0 +1,111 @@
+"""What to tell the user about a result that needs a second look."""
+
+import numpy as np
+from scipy import linalg
+
+from hifoo_py.arrays import Array
+from hifoo_py.measures.realization import balancing_scales
+from hifoo_py.model import Assessment, Controller, Plant, Problem, Status, StopReason
+from hifoo_py.synthesis.assessment import dense_plant
+from hifoo_py.synthesis.refinement import Leanings
+
+_MARGINAL = 1e-7
+"""A margin below this part of the plant's natural rate is next to none."""
+_MODES_EXAMINED = 30
+
+
+def fixed_unstable_mode(problem: Problem) -> str | None:
+    """Why no controller of any order stabilises, by the Popov-Belevitch-Hautus test."""
+    for position, spec in enumerate(problem.specs, 1):
+        if (plant := dense_plant(spec)) and plant.states and (reason := _fixed_mode(plant)):
+            return f"plant {position} has an unstable mode at {reason}"
+    return None
+
+
+def _fixed_mode(plant: Plant) -> str | None:
+    scales = balancing_scales(plant.A)
+    A = plant.A * scales / scales[:, None]
+    size = float(np.linalg.norm(A, 1)) or 1
+    poles = np.linalg.eigvals(A)
+    edge = np.abs(poles) - 1 if plant.is_discrete else poles.real
+    unstable = [i for i in np.argsort(-edge) if edge[i] > -1e-14 * size and poles[i].imag >= 0]
+    tests = (
+        (A, plant.B2 / scales[:, None], "the controls cannot reach"),
+        (A.T, (plant.C2 * scales).T, "the measurements cannot see"),
+    )
+    for pole in poles[unstable[: _MODES_EXAMINED if plant.states < 300 else 2]]:
+        for matrix, inputs, fault in tests:
+            if _is_unreachable(matrix, inputs, complex(pole), size):
+                text = f"{pole.real:.6g}" + (f" +/- {pole.imag:.6g}i" if pole.imag else "")
+                return f"{text} that {fault}"
+    return None
+
+
+def _is_unreachable(A: Array, B: Array, pole: complex, size: float) -> bool:
+    lengths = np.linalg.norm(B, axis=0)
+    pencil = np.hstack([(A - pole * np.eye(len(A))) / size, B / np.where(lengths > 0, lengths, 1)])
+    return bool(linalg.svdvals(pencil, check_finite=False)[-1] < 1e-14 * len(A))
+
+
+def explain(
+    problem: Problem,
+    controller: Controller,
+    assessment: Assessment,
+    stop_reason: StopReason,
+    leanings: Leanings,
+    rate: float,
+) -> tuple[str, ...]:
+    """The warnings that belong to this result."""
+    if assessment.status is Status.NOT_STABILIZED:
+        return (f"No stabilizing controller was found: {_why_unstable(problem, stop_reason)}",)
+    warnings = []
+    if assessment.status is Status.INFEASIBLE:
+        position, spec, value = max(
+            (
+                (position, spec, value)
+                for position, (spec, value) in enumerate(
+                    zip(problem.specs, assessment.values, strict=True), 1
+                )
+                if spec.is_constraint
+            ),
+            key=lambda entry: entry[2] - entry[1].bound,
+        )
+        warnings.append(
+            f"No controller that meets every bound was found: the "
+            f"{spec.measure.title(bool(problem.Ts))} of plant {position} is {value:.6g}, above its "
+            f"bound of {spec.bound:.6g}. Loosen the bound, or {_advice(problem, stop_reason)}"
+        )
+    margins = zip(problem.specs, assessment.margins, strict=True)
+    margin = min(margin for spec, margin in margins if spec.plant is not None)
+    if leanings.marginal or margin < _MARGINAL * rate:
+        warnings.append(
+            f"The closed loop is only marginally stable: a pole lies {margin:.2g} from the "
+            "stability boundary. If a controller can move it, options.augmentHinf or a bound on "
+            "the spectral abscissa ('s') buys a margin."
+        )
+    if leanings.runaway:
+        warnings.append(
+            "The objective keeps falling as the gain grows, so the search stopped where more gain "
+            f"bought next to nothing (largest entry {np.abs(controller.matrix).max():.3g}). "
+            "options.weightNormK, or a bound on 'K', gives a smaller controller."
+        )
+    return tuple(warnings)
+
+
+def _why_unstable(problem: Problem, stop_reason: StopReason) -> str:
+    cut_short = stop_reason in (StopReason.TIME_LIMIT, StopReason.INTERRUPTED)
+    if not cut_short and (reason := fixed_unstable_mode(problem)):
+        return f"{reason}, so no controller of any order can move it."
+    if stop_reason is StopReason.NO_FREEDOM:
+        return (
+            "only one controller is admissible, since the structure or the H2 norm's need for "
+            "zero feedthrough fixes every entry, and it does not stabilize. Try a higher order."
+        )
+    return f"the least unstable one is returned. You could {_advice(problem, stop_reason)}"
+
+
+def _advice(problem: Problem, stop_reason: StopReason) -> str:
+    if stop_reason in (StopReason.TIME_LIMIT, StopReason.INTERRUPTED):
+        return "give the search more time (options.cpumax)."
+    freedom = "a higher order" if problem.structure.is_free else "a freer structure"
+    return f"try {freedom}, a higher options.effort or options.nrand, or an init."

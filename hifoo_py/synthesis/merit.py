@@ -1,0 +1,211 @@
+"""The function that the search minimises. `_merit.pyx` is its compiled form.
+
+With T(v) = asinh((v - centre) / size), which acts as a logarithm, it is
+
+    T(objective) + penalty * sum of max(0, T(constraint) - T(bound)) + prices.
+
+So a change of 1e-3 is 0.1% whatever the units, and a penalty near 1 suits most constraints. The
+prices keep a controller usable: beyond their limits, each factor e of gain or of closeness to
+instability has to buy `PRICE` of the objective.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any, Protocol
+
+import numpy as np
+
+from hifoo_py.arrays import Array
+from hifoo_py.extensions import load_extension
+from hifoo_py.measures import H2Norm, SpectralAbscissa
+from hifoo_py.model import Evaluation, Interconnection, Measure
+from hifoo_py.optimize.oracle import Oracle
+from hifoo_py.synthesis.coordinates import Coordinates
+
+_compiled = load_extension("hifoo_py.synthesis._merit")
+
+PRICE = 1e-4
+GAIN_WALL = 1e8
+"""The scaled gain beyond which no improvement is worth more gain."""
+SAFETY = 2e-7
+"""How far inside its bound a constraint is aimed, so that it holds when recomputed."""
+
+
+@dataclass(frozen=True)
+class Yardstick:
+    centre: float
+    size: float
+
+    def apply(self, value: float) -> float:
+        return math.asinh((value - self.centre) / self.size)
+
+    def slope(self, value: float) -> float:
+        return 1 / math.hypot(value - self.centre, self.size)
+
+
+@dataclass(frozen=True, eq=False)
+class Term:
+    """weight * measure(loop), which is part of the objective unless `bound` is finite."""
+
+    link: Interconnection
+    measure: Measure
+    weight: float
+    bound: float
+    yardstick: Yardstick
+
+
+@dataclass(frozen=True)
+class Tariff:
+    """What may change from one descent to the next."""
+
+    penalty: float = 1.0
+    goal: float = -math.inf
+    """A feasible point with an objective below this ends the search."""
+    gain_limit: float = math.inf
+    margin_limit: float = 0.0
+
+    def unpriced(self) -> "Tariff":
+        return Tariff(self.penalty, self.goal)
+
+
+@dataclass(frozen=True, eq=False)
+class Recipe:
+    """All that defines a merit function besides its `Tariff`."""
+
+    terms: tuple[Term, ...]
+    coordinates: Coordinates
+    yardstick: Yardstick
+    gain_weight: float
+    tolerance: float
+
+
+class Merit(Oracle, Protocol):
+    """An oracle whose tariff can be set."""
+
+    def restart(self, tariff: Tariff) -> None:
+        """Take a tariff, and forget all earlier points."""
+
+
+def build_merit(recipe: Recipe) -> Merit:
+    """The compiled merit function where it applies, else the one in NumPy."""
+    kernels = [term.measure.kernel(term.link, recipe.tolerance) for term in recipe.terms]
+    if _compiled is None or None in kernels or recipe.coordinates.curved:
+        return NumpyMerit(recipe, kernels)
+    edges = [
+        SpectralAbscissa().kernel(term.link, 0) if term.measure.is_norm else None
+        for term in recipe.terms
+    ]
+    merit: Merit = _compiled.Merit(recipe, kernels, edges, PRICE, GAIN_WALL, SAFETY)
+    return merit
+
+
+def soft_hinge(ratio: float) -> tuple[float, float]:
+    """A smooth max(0, log(ratio)), and its derivative in log(ratio)."""
+    u = math.log(ratio) if ratio > 1 else 0.0
+    return math.hypot(1, u) - 1, u / math.hypot(1, u)
+
+
+class NumpyMerit:
+    """`kernels` has a compiled kernel, or None, for each term."""
+
+    is_lazy = reached = False
+    objective = violation = excess = 0.0
+
+    def __init__(self, recipe: Recipe, kernels: list[Any]) -> None:
+        self._recipe, self._kernels, self._tariff = recipe, kernels, Tariff()
+        self._gradient: Array | None = None
+
+    def restart(self, tariff: Tariff) -> None:
+        self._tariff = tariff
+        for kernel in filter(None, self._kernels):
+            kernel.reset()
+
+    def gradient(self) -> Array | None:
+        return self._gradient
+
+    def value(self, x: Array, ceiling: float = math.inf, exact: bool = True) -> float:
+        recipe, tariff, coordinates = self._recipe, self._tariff, self._recipe.coordinates
+        self._gradient = None
+        parameters = coordinates.parameters(x)
+        if not np.abs(parameters).max(initial=0) < 1e60:
+            return math.inf
+        K = coordinates.structure.matrix(parameters)
+        found = [
+            self._measure(term.link, term.measure, K, kernel)
+            for term, kernel in zip(recipe.terms, self._kernels, strict=True)
+        ]
+        if any(gradient is None for _, gradient in found):
+            return math.inf
+        in_K, in_parameters = np.zeros_like(K), self._keep_in_box(parameters)
+        top, top_gradient = -math.inf, np.zeros_like(K)
+        for term, (value, gradient) in zip(recipe.terms, found, strict=True):
+            value, gradient, yardstick = term.weight * value, term.weight * gradient, term.yardstick
+            if term.bound < math.inf:
+                self.violation = max(self.violation, value - term.bound)
+                if (over := yardstick.apply(value) - yardstick.apply(term.bound) + SAFETY) > 0:
+                    self.excess += over
+                    in_K += tariff.penalty * yardstick.slope(value) * gradient
+            elif value > top:
+                top, top_gradient = value, gradient
+        length = float(np.linalg.norm(parameters))
+        self.objective = (top if top > -math.inf else 0) + recipe.gain_weight * length
+        self.reached = self.objective < tariff.goal and not self.violation
+        slope = recipe.yardstick.slope(self.objective)
+        in_parameters += slope * recipe.gain_weight * parameters / (length or 1)
+        gain_price, in_x = self._price_gain(x)
+        margin_price, margin_gradient = self._price_margin(K)
+        in_K += slope * top_gradient + margin_gradient
+        in_parameters += coordinates.structure.basis.T @ in_K.ravel()
+        self._gradient = coordinates.pull_back(parameters, in_parameters) + in_x
+        penalty = tariff.penalty * self.excess
+        return recipe.yardstick.apply(self.objective) + penalty + gain_price + margin_price
+
+    def _measure(
+        self, link: Interconnection, measure: Measure, K: Array, kernel: Any = None
+    ) -> tuple[float, Any]:
+        """The value, and its gradient in K or None."""
+        try:
+            loop = link.close(K)
+            if kernel is not None:
+                found = Evaluation(*kernel.evaluate(np.block([[loop.A, loop.B], [loop.C, loop.D]])))
+            elif isinstance(measure, H2Norm) and not loop.Ts:  # The coordinates keep D zero.
+                found = measure.evaluate(replace(loop, D=np.zeros_like(loop.D)))
+            else:
+                found = measure.evaluate(loop)
+        except np.linalg.LinAlgError:
+            return math.inf, None
+        if found.gradient is None or not math.isfinite(found.value):
+            return math.inf, None
+        whole = np.zeros(link.M.shape)
+        whole[: len(found.gradient), : found.gradient.shape[1]] = found.gradient
+        return found.value, link.pull_back(K, whole)
+
+    def _keep_in_box(self, parameters: Array) -> Array:
+        """Start `violation` and `excess` from the parameters' bounds; the penalty's gradient."""
+        structure, scales = self._recipe.coordinates.structure, self._recipe.coordinates.box_scales
+        above, below = parameters - structure.upper, structure.lower - parameters
+        outside = np.maximum(above, below)
+        self.violation = float(outside.max(initial=0))
+        over = np.maximum(outside / scales + 1e-3 * SAFETY, 0)
+        self.excess = float(over.sum())
+        signs = (over > 0) * np.where(above > below, 1, -1)
+        return np.asarray(self._tariff.penalty * signs / scales)
+
+    def _price_gain(self, x: Array) -> tuple[float, Array]:
+        if self._tariff.gain_limit == math.inf or not (gain := float(np.linalg.norm(x))):
+            return 0.0, np.zeros_like(x)
+        price, slope = soft_hinge(gain / self._tariff.gain_limit)
+        wall = max(0.0, math.log(gain / max(GAIN_WALL, self._tariff.gain_limit)))
+        return PRICE * price + wall**2, (PRICE * slope + 2 * wall) * x / gain**2
+
+    def _price_margin(self, K: Array) -> tuple[float, Array | float]:
+        least, gradient = math.inf, None
+        for term in self._recipe.terms if self._tariff.margin_limit else ():
+            if term.measure.is_norm and term.link.states:
+                edge, in_K = self._measure(term.link, SpectralAbscissa(), K)
+                if (margin := bool(term.link.Ts) - edge) < least:
+                    least, gradient = margin, in_K
+        if gradient is None or not 0 < least < self._tariff.margin_limit:
+            return 0.0, 0.0
+        price, slope = soft_hinge(self._tariff.margin_limit / least)
+        return PRICE * price, PRICE * slope / least * gradient

@@ -1,0 +1,112 @@
+"""The last digits of the best start, and the evidence that it is a local minimum."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hifoo_py.arrays import Array
+from hifoo_py.measures import stability_margin
+from hifoo_py.model import Certificate, Controller, PhaseBegan, StopReason
+from hifoo_py.optimize.sampling import Sampler
+from hifoo_py.synthesis.candidate import Candidate, fresh_curvature
+from hifoo_py.synthesis.coordinates import Coordinates
+from hifoo_py.synthesis.feedthrough import feedthrough_conditions
+from hifoo_py.synthesis.landscape import Landscape
+from hifoo_py.synthesis.merit import Tariff, build_merit
+from hifoo_py.synthesis.race import Race
+from hifoo_py.synthesis.run import Run
+
+_POLISH_TOLERANCE = 1e-10
+_DEFAULT_RADIUS = 1e-3
+_DEFAULT_GRADIENT = 1e-3
+
+
+@dataclass(frozen=True)
+class Leanings:
+    """Whether the objective was still falling towards unbounded gain, or towards instability."""
+
+    runaway: bool = False
+    marginal: bool = False
+
+
+def polish(race: Race, evaluations: int) -> Leanings:
+    """Converge tightly, with the prices moved out of the way of a minimum that is a true one.
+
+    The gain may then double and the margin halve. A start that takes all of that has no minimum.
+    """
+    index, landscape = race.leader, race.landscape
+    leader = race.entries[index]
+    if not leader.stable or race.is_over or leader.stop_reason is StopReason.ITERATION_LIMIT:
+        return Leanings()
+    gain, margin = _gain_and_margin(landscape, leader.best.x)
+    usual = race.tariff
+    race.tariff = tariff = replace(
+        usual,
+        gain_limit=max(usual.gain_limit, 2 * gain),
+        margin_limit=min(usual.margin_limit, margin / 2),
+    )
+    # A start that ran out of work just outside a bound comes back in under a higher penalty.
+    penalty = leader.penalty * (4 if leader.last.violation and leader.feasible else 1)
+    race.entries[index] = replace(leader, stop_reason=None, penalty=penalty)
+    race.advance([index], evaluations, _POLISH_TOLERANCE)
+    race.retire(index, race.run.cut_short or leader.stop_reason or StopReason.WORK_LIMIT)
+    gain, margin = _gain_and_margin(landscape, race.entries[index].best.x)
+    return Leanings(gain > 0.9 * tariff.gain_limit, margin < 1.1 * tariff.margin_limit)
+
+
+def _gain_and_margin(landscape: Landscape, x: Array) -> tuple[float, float]:
+    K = landscape.coordinates.matrix(x)
+    links = [term.link for term in landscape.recipe.terms if term.measure.is_norm]
+    margin = min((stability_margin(link.close(K)) for link in links), default=math.inf)
+    return float(np.linalg.norm(x)), max(margin, 0.0)
+
+
+def sample_gradients(race: Race, evaluations: int) -> None:
+    """Lower the leader by gradient sampling, which passes kinks at which BFGS has stalled."""
+    index, run = race.leader, race.run
+    leader: Candidate = race.entries[index]
+    if not (leader.stable and leader.feasible) or race.is_over:
+        return
+    run.emit(PhaseBegan("gradient sampling"))
+    merit = race.landscape.merit()
+    merit.restart(replace(race.tariff, penalty=leader.penalty))
+    random = run.random(race.landscape.problem.order, 1)
+    sampler = Sampler(merit, random, evaluations, lambda: run.cut_short is not None)
+    x = leader.best.x
+    point = sampler.descend(x, fresh_curvature(x).scales, [1e-3, 1e-5], 1e-4)
+    run.tally.evaluations += sampler.spent
+    if point.value < leader.best.value and not point.violation:
+        race.entries[index] = replace(leader, feasible=point)
+
+
+def certify(
+    landscape: Landscape, controller: Controller, objective: float, penalty: float, run: Run
+) -> tuple[Certificate, bool]:
+    """The certificate at a feasible controller, and whether it meets the tolerance.
+
+    Gradients are those of the objective plus the exact penalty, in the structure's own parameters,
+    along the directions that the H2 feedthrough condition leaves.
+    """
+    problem, settings = landscape.problem, run.settings
+    parameters = problem.structure.parameters(controller.matrix)
+    size = float(np.linalg.norm(parameters)) or float(landscape.coordinates.scales.min())
+    radius = settings.sampling_radius or _DEFAULT_RADIUS * min(size, 1)
+    yardstick = landscape.recipe.yardstick
+    tolerance = settings.gradient_tolerance or _DEFAULT_GRADIENT * min(
+        1, 1 / (yardstick.slope(objective) * size)
+    )
+    conditions, units = feedthrough_conditions(problem), np.ones_like(parameters)
+    coordinates = Coordinates.build(problem.structure, conditions, units, parameters)
+    merit = build_merit(replace(landscape.recipe, coordinates=coordinates))
+    merit.restart(Tariff(penalty))
+    sampler = Sampler(
+        merit,
+        run.random(problem.order, 2),
+        evaluations=int(min(2 * coordinates.size + 8, 60, max(0.05 / landscape.cost, 3))),
+        should_stop=lambda: run.cut_short is not None,
+        rescale=lambda value: 1 / yardstick.slope(value),
+    )
+    norm = sampler.stationarity(coordinates.locate(controller.matrix), radius, tolerance)
+    run.tally.evaluations += sampler.spent
+    return Certificate(norm, math.nan if math.isnan(norm) else radius), norm <= tolerance

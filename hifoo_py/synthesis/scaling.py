@@ -1,0 +1,93 @@
+"""The natural sizes of a problem: how fast its plants move, and how much gain moves them."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from hifoo_py.arrays import Array
+from hifoo_py.measures.realization import to_continuous
+from hifoo_py.model import ClosedLoop, Plant
+
+# Responses are taken off the imaginary axis, where neither a resonance nor a notch distorts them.
+_RAY = np.exp(1.1j)
+_RATES = 5
+
+
+def continuous_form(plant: Plant) -> Plant:
+    """The plant itself, or the bilinear image of a sampled one. It serves estimates and starts."""
+    if not plant.is_discrete:
+        return plant
+    B, C = np.hstack([plant.B1, plant.B2]), np.vstack([plant.C1, plant.C2])
+    D = np.block([[plant.D11, plant.D12], [plant.D21, plant.D22]])
+    # A pole at -1 has no image, so such a plant is drawn in a little.
+    singular = np.abs(np.linalg.eigvals(plant.A) + 1).min(initial=1) < 1e-4
+    image = to_continuous(ClosedLoop(plant.A * (1.01 if singular else 1), B, C, D))
+    w, z = plant.disturbances, plant.errors
+    (B1, B2), (C1, C2) = np.hsplit(image.B, [w]), np.vsplit(image.C, [z])
+    (D11, D12), (D21, D22) = (np.hsplit(rows, [w]) for rows in np.vsplit(image.D, [z]))
+    return Plant(A=image.A, B1=B1, B2=B2, C1=C1, C2=C2, D11=D11, D12=D12, D21=D21, D22=D22)
+
+
+@dataclass(frozen=True, eq=False)
+class Scaling:
+    """At `rates[i]`, a gain of controls[i, j] * measurements[i, k] closes a loop of gain 1.
+
+    The rates span the plants' poles; the middle one is their geometric mean. For sampled plants
+    they are in the variable of `continuous_form`.
+    """
+
+    rates: Array
+    controls: Array
+    measurements: Array
+
+    @classmethod
+    def of(cls, plants: list[Plant]) -> "Scaling":
+        """The scaling of continuous-time plants."""
+        sizes = np.concatenate([np.abs(np.linalg.eigvals(plant.A)) for plant in plants])
+        largest = max(float(np.abs(plant.A).max(initial=0)) for plant in plants)
+        sizes = sizes[sizes > max(1e-8 * sizes.max(initial=0), 1e-12 * largest)]
+        logs = np.log(sizes) if len(sizes) else np.zeros(1)
+        middle = logs.mean()
+        slow, fast = min(logs.min(), middle - 1), max(logs.max(), middle + 1)
+        rates = np.exp([slow, (slow + middle) / 2, middle, (middle + fast) / 2, fast])
+        gains = sum(response(plant.A, plant.B2, plant.C2, rates) for plant in plants)
+        return cls(rates, *_equilibrate(np.asarray(gains) / len(plants)))
+
+    @cached_property
+    def rate(self) -> float:
+        return float(self.rates[_RATES // 2])
+
+    def matrix(self, order: int, index: int = _RATES // 2) -> Array:
+        """The natural size of each entry of [[a, b], [c, d]] at one of the rates."""
+        states = np.full(order, math.sqrt(self.rates[index]))
+        rows = np.concatenate([states, self.controls[index]])
+        return np.outer(rows, np.concatenate([states, self.measurements[index]]))
+
+
+def response(A: Array, B: Array, C: Array, rates: Array) -> Array:
+    """|C (sI - A)^-1 B|, entry by entry, at an s of each modulus."""
+    if len(A) > 200 and len(rates) > 1:  # One at a time, to spare memory.
+        return np.concatenate([response(A, B, C, np.array([rate])) for rate in rates])
+    shifted = (_RAY * rates)[:, None, None] * np.eye(len(A)) - A
+    try:
+        return np.abs(C @ np.linalg.solve(shifted, B))
+    except np.linalg.LinAlgError:
+        return np.zeros((len(rates), len(C), B.shape[1]))
+
+
+def _equilibrate(gains: Array) -> tuple[Array, Array]:
+    """Column and row factors that give each matrix of gains rows and columns of like size."""
+    count, rows, columns = gains.shape
+    top = gains.max(axis=(1, 2), keepdims=True)
+    top = np.where(top > 0, top, 1)
+    squares = (gains / top) ** 2
+    left, right = np.ones((count, rows, 1)), np.ones((count, 1, columns))
+    for _ in range(4):
+        scaled = left * squares * right
+        row_sums, column_sums = scaled.sum(2, keepdims=True), scaled.sum(1, keepdims=True)
+        # A channel that is zero up to rounding keeps the common scale.
+        left = left / np.sqrt(np.where(row_sums > 1e-24, row_sums, 1))
+        right = right / np.sqrt(np.where(column_sums > 1e-24, column_sums, 1))
+    return np.sqrt(right / top)[:, 0, :], np.sqrt(left / top)[:, :, 0]
