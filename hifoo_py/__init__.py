@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from hifoo_py import structures
     from hifoo_py.frontend.compleib import COMPleib
     from hifoo_py.frontend.entry import design, hifoo
+    from hifoo_py.frontend.plant_files import load_plant
     from hifoo_py.frontend.saved import save_result
     from hifoo_py.measures import (
         H2Norm,
@@ -38,9 +39,11 @@ if TYPE_CHECKING:
         Structure,
     )
     from hifoo_py.synthesis.solve import assess, solve
+    from hifoo_py.validation.side_by_side import compare
 
 # The module that holds each name. A new name goes here, in the imports above and in `__all__`.
 _HOMES = {
+    "load_plant": "frontend.plant_files",
     "hifoo": "frontend.entry",
     "design": "frontend.entry",
     "save_result": "frontend.saved",
@@ -54,6 +57,7 @@ _HOMES = {
     "SpectralAbscissa": "measures",
     "Stabilization": "measures",
     "assess": "synthesis.solve",
+    "compare": "validation.side_by_side",
     "solve": "synthesis.solve",
     "Controller": "model",
     "Interrupted": "model",
@@ -93,8 +97,10 @@ __all__ = [
     "Structure",
     "__version__",
     "assess",
+    "compare",
     "design",
     "hifoo",
+    "load_plant",
     "save_result",
     "solve",
     "structures",

@@ -18,13 +18,13 @@ if TYPE_CHECKING:
 _TEXT_OPTIONS = ("checkpoint", "hinfalg", "struct.type")
 
 
-def add_design_arguments(parser: argparse.ArgumentParser) -> None:
+def add_design_arguments(parser: argparse.ArgumentParser, *, plants_required: bool = True) -> None:
     # By itself argparse takes -1e-3 and -inf for flags.
     parser._negative_number_matcher = re.compile(r"-(\.?\d|inf$)", re.IGNORECASE)
     add = parser.add_argument
     add(
         "plants",
-        nargs="+",
+        nargs="+" if plants_required else "*",
         metavar="PLANT",
         help="a .mat file (FILE.mat:VARIABLE picks one plant of several), a COMPleib name, or K "
         "for the controller itself",
@@ -52,7 +52,13 @@ def add_design_arguments(parser: argparse.ArgumentParser) -> None:
         help="pid, pi, pd or decentralized, with fields from --set struct.tau=0.1; or a .mat file "
         "that holds options.struct",
     )
-    add(
+    add_set_argument(parser)
+    add("--nmeas", type=int, metavar="N", help="a model's last N outputs are the measurements")
+    add("--ncon", type=int, metavar="N", help="a model's last N inputs are the controls")
+
+
+def add_set_argument(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
         "--set",
         action="append",
         default=[],
@@ -61,8 +67,6 @@ def add_design_arguments(parser: argparse.ArgumentParser) -> None:
         help="an option of the call, such as nrand=10, cpumax=60 or 'struct.d=[1 0; 0 1]'; "
         "repeat it for more",
     )
-    add("--nmeas", type=int, metavar="N", help="a model's last N outputs are the measurements")
-    add("--ncon", type=int, metavar="N", help="a model's last N inputs are the controls")
 
 
 def call_from_arguments(args: argparse.Namespace, **options: Any) -> Call:
@@ -74,21 +78,26 @@ def call_from_arguments(args: argparse.Namespace, **options: Any) -> Call:
 
 def keywords_from_arguments(args: argparse.Namespace, **options: Any) -> dict[str, Any]:
     """The keywords for which `hifoo(args.plants, **keywords)` is the same design."""
-    fields = {name: value for name, value in options.items() if value is not None}
     if args.struct:
-        fields["struct"] = _structure(args.struct)
-    for assignment in args.options:
-        with located(f"--set {assignment}"):
-            _assign(fields, assignment)
+        options["struct"] = _structure(args.struct)
     return {
         "order": args.order,
         "init": args.init,
         "fun": args.fun,
         "upperbnd": args.bound,
-        "options": fields,
+        "options": options_from_arguments(args, **options),
         "nmeas": args.nmeas,
         "ncon": args.ncon,
     }
+
+
+def options_from_arguments(args: argparse.Namespace, **options: Any) -> dict[str, Any]:
+    """A command's own options, but for those that are None, and then those of `--set`."""
+    fields = {name: value for name, value in options.items() if value is not None}
+    for assignment in args.options:
+        with located(f"--set {assignment}"):
+            _assign(fields, assignment)
+    return fields
 
 
 def check_writable(flag: str, path: Path, args: argparse.Namespace) -> None:

@@ -1,0 +1,1 @@
+"""The original HIFOO under Octave, beside ours; and the paper's figures."""

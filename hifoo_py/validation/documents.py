@@ -1,0 +1,51 @@
+"""The JSON files of this package: strict JSON, with a format version."""
+
+import json
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hifoo_py.errors import HifooError
+
+MAX_BYTES = 200_000_000
+
+
+def jsonable(value: Any) -> Any:
+    """Arrays as lists. JSON has no Inf or NaN, so these become "inf", "-inf" and null."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {name: jsonable(entry) for name, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return [jsonable(entry) for entry in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else str(value)
+    return value
+
+
+def number(value: float | str | None) -> float:
+    """The inverse of `jsonable` for one number."""
+    return math.nan if value is None else float(value)
+
+
+def read_json(path: Path) -> Any:
+    if (size := path.stat().st_size) > MAX_BYTES:
+        raise HifooError(f"{path} has {size:,} bytes; the limit is {MAX_BYTES:,}.")
+    try:
+        return json.loads(path.read_bytes())
+    except (ValueError, RecursionError) as error:
+        raise HifooError(f"{path} is not valid JSON: {error}.") from None
+
+
+def check_version(path: Path, document: Any, newest: int) -> None:
+    version = document.get("format_version") if isinstance(document, dict) else None
+    if type(version) is not int or version < 1:
+        raise HifooError(f'{path} gives no format version; "format_version": {newest} is needed.')
+    if version > newest:
+        raise HifooError(
+            f"{path} has format version {version}, but this release reads up to {newest}. "
+            "Upgrade hifoo-py."
+        )
