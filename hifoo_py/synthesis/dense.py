@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -35,7 +36,7 @@ _EVERY_ORDER = 8
 
 
 @dataclass(frozen=True, eq=False)
-class _Finding:
+class Finding:
     controller: Controller
     assessment: Assessment
     stop_reason: StopReason
@@ -46,36 +47,68 @@ class _Finding:
 def design_dense(problem: Problem, run: Run) -> Outcome:
     """Design at each order of the continuation, and certify the last."""
     problem = _with_dense_plants(problem)
-    plants = {id(spec.plant): spec.plant for spec in problem.specs}.values()
-    scaling = Scaling.of([continuous_form(plant) for plant in plants if isinstance(plant, Plant)])
-    tolerance = run.settings.hinf_tolerance
+    scaling, tolerance = scaling_of(problem), run.settings.hinf_tolerance
     landscape = Landscape.of(problem, scaling, tolerance)  # This refuses what has no solution.
     drafts = Drafts(problem, scaling, lambda: run.cut_short)
-    finding: _Finding | None = None
     with open_workers(run) as workers:
-        ladder = lower_orders(problem)
-        for step, order in enumerate(ladder):
-            if finding and (run.cut_short or finding.stop_reason is StopReason.GOAL_REACHED):
-                break
-            # Under a time limit, the lower orders share half of it.
-            share = (run.deadline - time.time()) / (2 * len(ladder) - step)
-            part = replace(run, deadline=time.time() + share)
-            lower = Landscape.of(problem.replace(order=order), scaling, tolerance)
-            finding = _design_order(lower, part, workers, drafts, finding)
-        finding = _design_order(landscape, run, workers, drafts, finding)
-    controller, assessment, reason = finding.controller, finding.assessment, finding.stop_reason
-    certificate = Certificate()
-    certifiable = math.isfinite(assessment.objective) and not any(assessment.violations)
-    if certifiable and not problem.specs[0].measure.stops_when_stable:
-        certificate, met = Certificate(0.0, 0.0), False
-        if landscape.coordinates.size:
-            certificate, met = certify(
-                landscape, controller, assessment.objective, finding.penalty, run
-            )
-        if met and reason in (StopReason.NO_PROGRESS, StopReason.WORK_LIMIT):
-            reason = StopReason.STATIONARY
+
+        def design(rung: Problem, part: Run, lower: Finding | None) -> Finding:
+            here = landscape if rung is problem else Landscape.of(rung, scaling, tolerance)
+            return _design_order(here, part, workers, drafts, lower)
+
+        finding = climb(problem, run, design)
+    certificate, reason = certified(finding, run, lambda: landscape)
+    controller, assessment = finding.controller, finding.assessment
     warnings = explain(problem, controller, assessment, reason, finding.leanings, scaling.rates[0])
     return Outcome(controller, assessment, certificate, reason, warnings)
+
+
+def design_one_order(problem: Problem, run: Run, lower: Finding | None) -> Finding:
+    """One rung of the continuation by itself, for callers whose plants change between rungs."""
+    landscape = Landscape.of(problem, scaling_of(problem), run.settings.hinf_tolerance)
+    drafts = Drafts(problem, landscape.scaling, lambda: run.cut_short)
+    with open_workers(run) as workers:
+        return _design_order(landscape, run, workers, drafts, lower)
+
+
+def scaling_of(problem: Problem) -> Scaling:
+    plants = {id(spec.plant): spec.plant for spec in problem.specs}.values()
+    return Scaling.of([continuous_form(plant) for plant in plants if isinstance(plant, Plant)])
+
+
+def climb(
+    problem: Problem, run: Run, design: Callable[[Problem, Run, Finding | None], Finding]
+) -> Finding:
+    """Call `design` at each order of the continuation, with what the order below found."""
+    finding: Finding | None = None
+    ladder = lower_orders(problem)
+    for step, order in enumerate(ladder):
+        if finding and (run.cut_short or finding.stop_reason is StopReason.GOAL_REACHED):
+            break
+        # Under a time limit, the lower orders share half of it.
+        share = (run.deadline - time.time()) / (2 * len(ladder) - step)
+        part = replace(run, deadline=time.time() + share)
+        finding = design(problem.replace(order=order), part, finding)
+    return design(problem, run, finding)
+
+
+def certified(
+    finding: Finding, run: Run, build: Callable[[], Landscape]
+) -> tuple[Certificate, StopReason]:
+    """The certificate where one applies, and the reason for stopping in its light."""
+    assessment, reason = finding.assessment, finding.stop_reason
+    if not math.isfinite(assessment.objective) or any(assessment.violations):
+        return Certificate(), reason
+    landscape = build()
+    if landscape.problem.specs[0].measure.stops_when_stable:
+        return Certificate(), reason
+    if not landscape.coordinates.size:
+        return Certificate(0.0, 0.0), reason
+    certificate, met = certify(
+        landscape, finding.controller, assessment.objective, finding.penalty, run
+    )
+    settled = met and reason in (StopReason.NO_PROGRESS, StopReason.WORK_LIMIT)
+    return certificate, StopReason.STATIONARY if settled else reason
 
 
 def lower_orders(problem: Problem) -> list[int]:
@@ -96,12 +129,12 @@ def _with_dense_plants(problem: Problem) -> Problem:
 
 
 def _design_order(
-    landscape: Landscape, run: Run, workers: Workers, drafts: Drafts, lower: _Finding | None
-) -> _Finding:
+    landscape: Landscape, run: Run, workers: Workers, drafts: Drafts, lower: Finding | None
+) -> Finding:
     problem, size = landscape.problem, landscape.coordinates.size
     if not size:
         only = landscape.controller(np.zeros(0))
-        return _Finding(only, assess_dense(problem, only), StopReason.NO_FREEDOM)
+        return Finding(only, assess_dense(problem, only), StopReason.NO_FREEDOM)
     run.emit(PhaseBegan(f"order {problem.order}"))
     known = problem.init or (lower.controller if lower else None)
     fallback = None
@@ -126,7 +159,7 @@ def _design_order(
     if leader.stop_reason is StopReason.ITERATION_LIMIT:
         reason = StopReason.ITERATION_LIMIT
     controller, assessment = _best_verified(race)
-    finding = _Finding(
+    finding = Finding(
         controller, assessment, run.cut_short or reason, leader.penalty or 1, leanings
     )
     if fallback is not None and _may_be_better(lower, assessment):
@@ -137,7 +170,7 @@ def _design_order(
     return finding
 
 
-def _may_be_better(lower: _Finding | None, assessment: Assessment) -> bool:
+def _may_be_better(lower: Finding | None, assessment: Assessment) -> bool:
     return lower is None or standing(lower.assessment) < standing(assessment)
 
 

@@ -1,5 +1,7 @@
 """What to tell the user about a result that needs a second look."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import linalg
 
@@ -54,10 +56,12 @@ def explain(
     stop_reason: StopReason,
     leanings: Leanings,
     rate: float,
+    fixed_mode: Callable[[Problem], str | None] = fixed_unstable_mode,
 ) -> tuple[str, ...]:
     """The warnings that belong to this result."""
     if assessment.status is Status.NOT_STABILIZED:
-        return (f"No stabilizing controller was found: {_why_unstable(problem, stop_reason)}",)
+        why = _why_unstable(problem, stop_reason, fixed_mode)
+        return (f"No stabilizing controller was found: {why}",)
     warnings = []
     if assessment.status is Status.INFEASIBLE:
         position, spec, value = max(
@@ -92,9 +96,11 @@ def explain(
     return tuple(warnings)
 
 
-def _why_unstable(problem: Problem, stop_reason: StopReason) -> str:
+def _why_unstable(
+    problem: Problem, stop_reason: StopReason, fixed_mode: Callable[[Problem], str | None]
+) -> str:
     cut_short = stop_reason in (StopReason.TIME_LIMIT, StopReason.INTERRUPTED)
-    if not cut_short and (reason := fixed_unstable_mode(problem)):
+    if not cut_short and (reason := fixed_mode(problem)):
         return f"{reason}, so no controller of any order can move it."
     if stop_reason is StopReason.NO_FREEDOM:
         return (
