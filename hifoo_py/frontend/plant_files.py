@@ -1,10 +1,9 @@
 """`load_plant`: the plant in a file, as a struct that `hifoo` takes."""
 
 import os
-import warnings
 from typing import Any
 
-from hifoo_py.errors import HifooError, HifooWarning
+from hifoo_py.errors import HifooError, warn
 from hifoo_py.frontend.plant_blocks import BlockModel
 from hifoo_py.frontend.plant_models import as_hifoo_error, channels_of, plant_struct
 from hifoo_py.frontend.plant_search import Found, Search, StrPath, search
@@ -76,7 +75,7 @@ def _selected(result: Search) -> list[Found]:
         raise HifooError(_several(result, usable))
     if faults:
         message = f"{result.file}: {usable[0].variable} is used, and not {' '.join(faults[:5])}"
-        warnings.warn(message, HifooWarning, stacklevel=3)
+        warn(message)
     return [member for found in usable for member in found.members()]
 
 
@@ -90,7 +89,7 @@ def _plant(file: str, found: Found, nmeas: int | None, ncon: int | None) -> Stru
         split = model.split if isinstance(model, BlockModel) else None
         plant = plant_struct(system, channels_of(system, nmeas, ncon, split))
     for note in model.notes if isinstance(model, BlockModel) else ():
-        warnings.warn(f"{where}: {note}.", HifooWarning, stacklevel=3)
+        warn(f"{where}: {note}.")
     return plant
 
 

@@ -1,68 +1,55 @@
-"""v7.3 MAT-files, which are HDF5. They are measured here before mat-io reads them."""
+"""v7.3 MAT-files, which are HDF5.
 
-import math
+The HDF5 library can loop for ever or crash on a damaged file. So a child process goes through the
+file first (`hdf5_survey`), and mat-io reads it here only if that one came back content.
+"""
+
+import json
+import os
+import subprocess
+import sys
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-import h5py
-
 from matlab_compat.matfile.errors import MatFileError, damaged, truncated
-from matlab_compat.matfile.limits import Budget
 
-_REFERENCES, _SUBSYSTEM = "#refs#", "#subsystem#"
-_BUILT_IN_FILTERS = {h5py.h5z.FILTER_DEFLATE, h5py.h5z.FILTER_SHUFFLE, h5py.h5z.FILTER_FLETCHER32}
+# So long may the library take over one value, besides the time that its size explains.
+STALL_SECONDS = 10.0
 
 
-def read(path: Path, is_wanted: Callable[[str], bool], budget: Budget) -> dict[str, Any]:
+def read(path: Path, is_wanted: Callable[[str], bool]) -> dict[str, Any]:
     if path.stat().st_size < 1024:
         raise truncated("it ends before its HDF5 contents begin")
-    try:
-        with h5py.File(path, "r") as file:
-            members = _members(file)
-            names = [n for n in members if n not in (_REFERENCES, _SUBSYSTEM) and is_wanted(n)]
-            for name in members.keys() & {*names, _SUBSYSTEM}:
-                _measure(members[name], budget)
-    except (MatFileError, MemoryError):
-        raise
-    except Exception as error:  # h5py maps the library's failures to half a dozen types.
-        if "truncated file" in str(error):
-            raise truncated("it is shorter than its HDF5 header says") from error
-        raise damaged(f"its HDF5 contents are unreadable ({error})") from error
-    from matlab_compat.matfile import decoded
+    module = "matlab_compat.matfile.hdf5_survey"
+    with subprocess.Popen(
+        [sys.executable, "-P", "-m", module, str(path), str(STALL_SECONDS)],
+        env=os.environ
+        | {
+            "PYTHONPATH": os.pathsep.join([str(Path(__file__).parents[2]), *filter(None, sys.path)])
+        },
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.DEVNULL,
+        text=True,
+    ) as child:
+        try:
+            from matlab_compat.matfile import decoded  # A slow import, while the child starts.
 
+            assert child.stdout is not None
+            names = [name for name in _answer(child.stdout.readline()) if is_wanted(name)]
+            _answer(child.communicate(json.dumps(names))[0])
+        finally:
+            child.kill()
     return decoded.variables(path, names)
 
 
-def _members(group: Any) -> dict[str, Any]:
-    if any(not isinstance(group.get(name, getlink=True), h5py.HardLink) for name in group):
-        raise _reaches_outside()
-    return {name: group[name] for name in group}
-
-
-def _measure(node: Any, budget: Budget) -> None:
-    """Charge for all below `node`, as often as it is referred to. A cycle is endless nesting."""
-    if isinstance(node, h5py.Group):
-        with budget.nested(len(node)):
-            for member in _members(node).values():
-                _measure(member, budget)
-        return
-    layout = node.id.get_create_plist()
-    filters = {layout.get_filter(k)[0] for k in range(layout.get_nfilters())}
-    if node.is_virtual or node.external or not filters <= _BUILT_IN_FILTERS:
-        raise _reaches_outside()
-    budget.spend(max(node.size, math.prod(node.chunks or ())) * node.dtype.itemsize)
-    if h5py.check_dtype(ref=node.dtype):
-        with budget.nested(node.size):
-            file = node.file
-            for reference in node[()].flat:
-                _measure(file[reference], budget)
-    elif node.attrs.get("MATLAB_empty"):  # The data are its size; a struct may only lack fields.
-        budget.spend_entries(abs(math.prod(map(int, node[:99].flat))))
-
-
-def _reaches_outside() -> MatFileError:
-    return MatFileError(
-        "it links to other files or needs an HDF5 plug-in, and neither is ever followed. "
-        "Save it again with save('-v7.3', ...) or save('-v7', ...)."
-    )
+def _answer(line: str) -> list[str]:
+    """The child answers with a list of names, or with the text of an error."""
+    with suppress(json.JSONDecodeError):
+        answer: list[str] | str = json.loads(line)
+        if isinstance(answer, list):
+            return answer
+        raise MatFileError(answer)
+    raise damaged("the HDF5 library hangs or crashes on it")

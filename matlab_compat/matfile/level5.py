@@ -4,7 +4,7 @@ import io
 import struct
 import zlib
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -32,6 +32,24 @@ def read(path: Path, is_wanted: Callable[[str], bool], budget: Budget) -> dict[s
     return variables
 
 
+def merged(old: Path, new: Path) -> bytes | None:
+    """The variables of both files, those of `new` winning; None if they cannot share a file.
+
+    Bytes are copied, so whatever `old` holds survives, even if we could not have written it.
+    """
+    with old.open("rb") as old_handle, new.open("rb") as new_handle:
+        earlier, later = _File(old_handle, Budget()), _File(new_handle, Budget())
+        if later.subsystem or later.head[-2:] != earlier.head[-2:]:
+            return None
+        variables = earlier.stored_bytes() | later.stored_bytes()
+    subsystem = variables.pop("", b"")
+    head = bytearray(earlier.head)
+    if subsystem:
+        offset = _HEADER_BYTES + sum(map(len, variables.values()))
+        head[116:124] = offset.to_bytes(8, "little" if head.endswith(b"IM") else "big")
+    return b"".join([head, *variables.values(), subsystem])
+
+
 @dataclass(frozen=True)
 class _Variable:
     """A variable that has been read as far as its name."""
@@ -47,12 +65,12 @@ class _File:
     def __init__(self, handle: io.BufferedReader, budget: Budget) -> None:
         self._handle = handle
         self._budget = budget
-        head = handle.read(_HEADER_BYTES)
+        self.head = head = handle.read(_HEADER_BYTES)
         self._order = "<" if head.endswith(b"IM") else ">"
         self._by_octave = b"Octave" in head
         self._size = handle.seek(0, io.SEEK_END)
         offset = head[116:124]
-        self._subsystem = struct.unpack(f"{self._order}Q", offset)[0] if offset.strip() else 0
+        self.subsystem = struct.unpack(f"{self._order}Q", offset)[0] if offset.strip() else 0
 
     def variables(self, is_wanted: Callable[[str], bool]) -> tuple[dict[str, Any], list[str]]:
         """The wanted variables, and the names of those that hold classdef objects."""
@@ -70,11 +88,19 @@ class _File:
                 with_objects.append(variable.header.name)
         return variables, with_objects
 
+    def stored_bytes(self) -> dict[str, bytes]:
+        """Each variable as it is stored. The subsystem has no name."""
+        stored = {}
+        for start, variable in self._contents():
+            self._handle.seek(start)
+            stored[variable.header.name] = self._handle.read(variable.end - start)
+        return stored
+
     def check_subsystem(self) -> None:
         """Walk the properties of all objects, which lie in a MAT-file within a byte array."""
-        if not _HEADER_BYTES <= self._subsystem < self._size:
+        if not _HEADER_BYTES <= self.subsystem < self._size:
             raise truncated("the part that holds its objects is missing")
-        content = self._finish(self._open(self._subsystem, Budget()))
+        content = self._finish(self._open(self.subsystem, Budget()))
         if not isinstance(content, np.ndarray) or content.dtype != np.uint8:
             raise damaged("the part that holds its objects is not an array of bytes")
         stream = io.BytesIO(content.tobytes())
@@ -87,12 +113,11 @@ class _File:
         while start < self._size:
             budget.spend_entries(1)
             variable = self._open(start, budget)
-            end = variable.end
             if self._by_octave and variable.stream is self._handle:
                 variable.reader.body(variable.header)  # Octave misstates the length of an object.
-                end = self._handle.tell()
+                variable = replace(variable, end=self._handle.tell())
             yield start, variable
-            start = end
+            start = variable.end
 
     def _open(self, start: int, budget: Budget) -> _Variable:
         self._handle.seek(start)

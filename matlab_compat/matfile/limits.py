@@ -34,6 +34,9 @@ class Budget:
                 f"that you need, save them on their own, or raise {LIMIT_VARIABLE}."
             )
 
+    def check_entries(self, count: int) -> None:
+        self.check(count * _BYTES_PER_ENTRY)
+
     def spend(self, size: int) -> None:
         self._spent += size
         self.check(self._spent)

@@ -13,8 +13,14 @@ from typing import Any
 
 import numpy as np
 
-from matlab_compat.matfile import level4, level5, octave_text, table
-from matlab_compat.matfile.errors import MatFileError, MatFileWarning, damaged, truncated
+from matlab_compat.matfile import hdf5, level4, level5, octave_text, table
+from matlab_compat.matfile.errors import (
+    MatFileError,
+    MatFileWarning,
+    damaged,
+    too_large_for_memory,
+    truncated,
+)
 from matlab_compat.matfile.formats import Format, format_of
 from matlab_compat.matfile.limits import Budget
 from matlab_compat.matfile.selection import Selection
@@ -56,10 +62,7 @@ def read_file(path: str | os.PathLike[str], is_wanted: Callable[[str], bool]) ->
     except MatFileError as error:
         raise MatFileError(f"{file}: {error}") from error.__cause__
     except MemoryError:
-        raise MatFileError(
-            f"{file}: it does not fit in the memory that is left. Name the variables that you "
-            "need, or save them on their own."
-        ) from None
+        raise MatFileError(f"{file}: {too_large_for_memory()}") from None
 
 
 def _read(path: Path, shown: Path, is_wanted: Callable[[str], bool]) -> Any:
@@ -81,9 +84,7 @@ def _read(path: Path, shown: Path, is_wanted: Callable[[str], bool]) -> Any:
         case Format.OCTAVE_TEXT:
             return Struct(octave_text.read(path, is_wanted, budget))
         case Format.HDF5:
-            from matlab_compat.matfile import hdf5  # Only these files pay for importing h5py.
-
-            return Struct(hdf5.read(path, is_wanted, budget))
+            return Struct(hdf5.read(path, is_wanted))
 
 
 def _gunzip(path: Path, target: Path, budget: Budget) -> None:

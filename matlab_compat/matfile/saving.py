@@ -13,6 +13,7 @@ from scipy import sparse
 from scipy.io import savemat
 
 from matlab_compat.atomic import replacing
+from matlab_compat.matfile import level5
 from matlab_compat.matfile.errors import MatFileError, MatFileWarning
 from matlab_compat.matfile.formats import Format, format_of
 from matlab_compat.matfile.loading import load
@@ -104,18 +105,33 @@ def _write(file: Path, variables: dict[str, Any], flags: set[str]) -> None:
         with replacing(file) as scratch:
             scratch.write_bytes(earlier + _table(variables, flags).encode())
         return
-    if appending:
-        earlier = load(file)
-        if not isinstance(earlier, Mapping):
-            raise MatFileError("it is a plain table of numbers; append to it with '-ascii'.")
-        variables = {**earlier, **variables}
-        if flags.isdisjoint(_FORMATS) and format_of(file, file) is Format.HDF5:
-            flags = flags | {"-v7.3"}
     with replacing(file) as scratch:
-        try:
-            _write_with_scipy(scratch, variables, flags)
-        except NeedsMatIO:
-            _write_with_matio(scratch, variables, flags)
+        if appending:
+            _append(file, scratch, variables, flags)
+        else:
+            _write_binary(scratch, variables, flags)
+
+
+def _append(file: Path, scratch: Path, variables: dict[str, Any], flags: set[str]) -> None:
+    form = format_of(file, file)
+    if form is Format.LEVEL5 and flags.isdisjoint({"-v4", "-v7.3"}):
+        _write_binary(scratch, variables, flags)
+        if content := level5.merged(file, scratch):
+            scratch.write_bytes(content)
+            return
+    earlier = load(file)
+    if not isinstance(earlier, Mapping):
+        raise MatFileError("it is a plain table of numbers; append to it with '-ascii'.")
+    if form is Format.HDF5 and flags.isdisjoint(_FORMATS):
+        flags = flags | {"-v7.3"}
+    _write_binary(scratch, {**earlier, **variables}, flags)
+
+
+def _write_binary(path: Path, variables: dict[str, Any], flags: set[str]) -> None:
+    try:
+        _write_with_scipy(path, variables, flags)
+    except NeedsMatIO:
+        _write_with_matio(path, variables, flags)
 
 
 def _write_with_scipy(path: Path, variables: dict[str, Any], flags: set[str]) -> None:
@@ -135,14 +151,14 @@ def _write_with_matio(path: Path, variables: dict[str, Any], flags: set[str]) ->
     from matio.utils import matclass
 
     if "-v4" in flags:
-        raise MatFileError("'-v4' holds only matrices and text, not objects. Use '-v7'.")
+        raise MatFileError("'-v4' holds only matrices and ASCII text. Use '-v7'.")
     stored = {name: Converter(matclass).value(value, name) for name, value in variables.items()}
     version = "v7.3" if "-v7.3" in flags else "v7"
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("error", matclass.MatWriteWarning)  # It would leave a value out.
             matio.save_to_mat(path, stored, version=version, do_compression=_compresses(flags))
-    except (matclass.MatWriteError, matclass.MatWriteWarning, TypeError, NotImplementedError) as e:
+    except (matclass.MatWriteError, matclass.MatWriteWarning, TypeError, ValueError) as e:
         raise MatFileError(f"a value cannot be written ({e}).") from e
 
 
@@ -153,7 +169,7 @@ def _compresses(flags: set[str]) -> bool:
 def _matrix(name: str, stored: Any, flag: str) -> Any:
     """`stored` as one of the double matrices or texts that the oldest formats are limited to."""
     kind = "O" if isinstance(stored, dict) else stored.dtype.kind
-    if kind == "U" and flag == "-v4" and "".join(stored.flat).isascii():
+    if kind == "U" and flag == "-v4":
         return stored
     if kind not in ("biufc" if flag == "-v4" else "biuf") or stored.ndim != 2:
         raise MatFileError(f"{name} is not a plain matrix, as '{flag}' requires. Use '-v7'.")
@@ -167,7 +183,7 @@ def _table(variables: dict[str, Any], flags: set[str]) -> str:
         try:
             matrix = _matrix(name, Converter().value(value, name), "-ascii")
         except NeedsMatIO:
-            raise MatFileError(f"{name} is an object, which '-ascii' cannot hold.") from None
+            raise MatFileError(f"{name} is not a plain matrix, as '-ascii' requires.") from None
         for row in matrix.toarray() if sparse.issparse(matrix) else np.asarray(matrix):
             numbers = (f"{x: .16e}".replace("inf", "Inf").replace("nan", "NaN") for x in row)
             lines.append(("\t" if "-tabs" in flags else " ").join(numbers) + "\n")

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 from scipy.io.matlab import MatlabObject
 
+from matlab_compat.cells import iscell
 from matlab_compat.matfile.errors import MatFileError
 from matlab_compat.matfile.limits import MAX_DEPTH
 from matlab_compat.matfile.values import MatObject, Shape, StructArray, cell_of
@@ -18,7 +19,7 @@ _NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,62}")
 
 
 class NeedsMatIO(Exception):
-    """The value holds a classdef object or a string array, which SciPy cannot write."""
+    """The value holds an object, a string array or non-ASCII text, which is beyond SciPy."""
 
 
 def check_name(name: object, where: str) -> None:
@@ -43,7 +44,7 @@ class Converter:
         if value is None:
             return np.zeros((0, 0))
         if isinstance(value, str | PurePath):
-            return np.array([str(value)])
+            return self._array(np.array([str(value)]), where, depth)
         if type(value).__name__ in ("DataFrame", "Categorical", "MatlabContainerMap"):
             self._need_matio()  # A table, a categorical or a containers.Map, as mat-io reads them.
             return value
@@ -64,12 +65,17 @@ class Converter:
         array = np.asarray(value)
         if array.dtype.kind in "US":
             rows = np.atleast_1d(array).astype(str)
+            if not "".join(rows.flat).isascii():  # Octave cuts short the UTF-8 that SciPy writes.
+                self._need_matio()
             return np.strings.ljust(rows, np.strings.str_len(rows).max()) if rows.size else rows
         array = np.atleast_2d(array)
         if array.dtype.kind in "biufc":
-            is_odd_float = array.dtype.char in "eg"
-            return array.astype(float) if is_odd_float else array
+            unwritable = "egG" + ("F" if self._matclass else "")
+            wider = complex if array.dtype.kind == "c" else float
+            return array.astype(wider) if array.dtype.char in unwritable else array
         if array.dtype.kind in "TMm":
+            if not array.size:
+                return np.zeros(array.shape)
             self._need_matio()
             return array
         entries = list(array.ravel(order="F"))
@@ -79,11 +85,7 @@ class Converter:
         if isinstance(value, StructArray) and _have_same_fields(entries):
             return self._structs(entries, array.shape, where, depth, value.fields)
         stored = [self.value(e, f"{where}{{{k}}}", depth + 1) for k, e in enumerate(entries, 1)]
-        cell = np.asarray(cell_of(stored, array.shape))
-        classes = {e.classname if isinstance(e, MatObject) and e.classdef else "" for e in entries}
-        if where.endswith(".Data_") and len(classes) == 1 and all(classes):  # An array of models.
-            return self._matclass.MatlabOpaqueArray(cell, classes.pop())
-        return cell
+        return np.asarray(cell_of(stored, array.shape))
 
     def _structs(
         self, elements: list[Any], shape: Shape, where: str, depth: int, fields: Any = ()
@@ -108,6 +110,8 @@ class Converter:
             fields = self._structs([value.properties], (1, 1), where, depth)
             wrap = self._matclass.MatlabObject if self._matclass else MatlabObject
             return wrap(fields, value.classname)
+        if iscell(dict.get(value.properties, "Data_")):  # mat-io fails on nested object arrays.
+            raise MatFileError(f"{where} is an array of models, which cannot be written.")
         self._need_matio()
         properties = {
             name: entry
