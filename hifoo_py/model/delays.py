@@ -1,0 +1,136 @@
+"""Input and output delays as states: exactly in discrete time, by Pade approximants otherwise.
+
+Delays on w and z lie outside the loop and have unit gain at every frequency. They change no norm
+and no pole, so only those on u and y become states.
+"""
+
+from typing import Any, TypeVar
+
+import numpy as np
+from scipy import sparse
+
+from hifoo_py.arrays import Array, ComplexArray
+from hifoo_py.errors import HifooError
+from hifoo_py.model import limits
+from hifoo_py.model.loop import ClosedLoop
+from hifoo_py.model.plant import AnyPlant, Plant, SparsePlant
+
+SomePlant = TypeVar("SomePlant", bound=AnyPlant)
+
+
+def loop_delays(plant: AnyPlant) -> tuple[Array, Array]:
+    """The delays of the controls and of the measurements.
+
+    A delay that all of one side share commutes with the controller. In continuous time it is moved
+    to the side where that leaves fewer channels to approximate.
+    """
+    controls = plant.input_delay[plant.disturbances :]
+    measurements = plant.output_delay[plant.errors :]
+    shifts = (0.0,) if plant.Ts else (0.0, measurements.min(), -controls.min())
+    return min(
+        ((controls + shift, measurements - shift) for shift in shifts),
+        key=lambda sides: np.count_nonzero(np.concatenate(sides)),
+    )
+
+
+def has_loop_delays(plant: AnyPlant | None) -> bool:
+    """Whether a control or a measurement is delayed."""
+    return plant is not None and plant.has_delays and any(map(np.any, loop_delays(plant)))
+
+
+def needs_approximation(plant: AnyPlant | None) -> bool:
+    """Whether no finite number of states holds the plant's loop exactly."""
+    return plant is not None and not plant.Ts and has_loop_delays(plant)
+
+
+def added_states(plant: AnyPlant, order: int) -> int:
+    """How many states `expand_delays` adds."""
+    delays = np.concatenate(loop_delays(plant))
+    return sum(map(int, delays)) if plant.Ts else order * int(np.count_nonzero(delays))
+
+
+def pade(delay: float, order: int) -> ClosedLoop:
+    """The [order/order] Pade approximant of exp(-delay s), with both Gramians the identity.
+
+    exp(-s) = (1 - t) / (1 + t), where 1 / t = 2/s + 1 / (6/s + 1 / (10/s + ...)). Cut short, this
+    fraction is a lossless ladder in 1/s. No polynomial is formed, so high orders stay accurate.
+    """
+    rungs = 4.0 * np.arange(order) + 2
+    links = 1 / np.sqrt(rungs[:-1] * rungs[1:])
+    ladder = np.diag(links, 1) - np.diag(links, -1)
+    ladder[0, 0] = -0.5
+    A = np.linalg.inv(ladder)
+    root = np.sqrt(delay)
+    return ClosedLoop(A / delay, A[:, :1] / root, A[:1] / root, np.array([[(-1.0) ** order]]))
+
+
+def pade_response(points: ComplexArray, order: int) -> ComplexArray:
+    """The approximant of exp(-s) at these points."""
+    t = np.zeros_like(points)
+    for rung in range(4 * order - 2, 0, -4):
+        t = points / (rung + points * t)
+    return (1 - t) / (1 + t)
+
+
+def expand_delays(plant: SomePlant, order: int) -> SomePlant:
+    """The plant without delays, with `order` states for each delayed channel if it is continuous.
+
+    The states are the plant's, then those that delay u, then those that delay y.
+    """
+    if not plant.has_delays:
+        return plant
+    expanded: Any = plant.replace(input_delay=None, output_delay=None)
+    if has_loop_delays(plant):
+        _check_size(plant, order)
+        before, after = (_delay_line(delays, plant.Ts, order) for delays in loop_delays(plant))
+        expanded = expanded.replace(**_in_series(before, plant, after))
+    return expanded  # type: ignore[no-any-return]
+
+
+def _check_size(plant: AnyPlant, order: int) -> None:
+    limit = limits.MAX_DENSE_STATES if isinstance(plant, Plant) else limits.MAX_SPARSE_STATES
+    if (states := plant.states + added_states(plant, order)) > limit:
+        hint = "A sampled plant's delays count samples; sample more slowly, or reduce the model."
+        raise HifooError(
+            f"with its delays the plant has {states:,} states; the limit is {limit:,}. "
+            + (hint if plant.Ts else "Reduce the model first.")
+        )
+
+
+def _delay_line(delays: Array, Ts: float, order: int) -> tuple[Any, ...]:
+    """Sparse A, B, C, D of the diagonal system that delays each channel."""
+    channels = []
+    for delay in delays:
+        if Ts or not delay:
+            n = int(delay)
+            shift = sparse.eye_array(n + 1, k=1, format="csr") + sparse.eye_array(n + 1, k=-n)
+            channels.append((shift[:n, :n], shift[:n, n:], shift[n:, :n], shift[n:, n:]))
+        else:
+            line = pade(delay, order)
+            channels.append(tuple(map(sparse.csr_array, (line.A, line.B, line.C, line.D))))
+    return tuple(sparse.block_diag(blocks, format="csr") for blocks in zip(*channels, strict=True))
+
+
+def _in_series(before: tuple[Any, ...], plant: AnyPlant, after: tuple[Any, ...]) -> dict[str, Any]:
+    """The blocks of the plant with one system ahead of u and another behind y."""
+    (Au, Bu, Cu, Du), (Ay, By, Cy, Dy) = before, after
+    A, B1, B2, C1, C2, D12, D21, D22 = (
+        sparse.csr_array(getattr(plant, name))
+        for name in ("A", "B1", "B2", "C1", "C2", "D12", "D21", "D22")
+    )
+    zeros, ahead, behind = sparse.csr_array, Au.shape[0], Ay.shape[0]
+    blocks = {
+        "A": sparse.block_array(
+            [[A, B2 @ Cu, None], [None, Au, None], [By @ C2, By @ D22 @ Cu, Ay]]
+        ),
+        "B1": sparse.vstack([B1, zeros((ahead, plant.disturbances)), By @ D21]),
+        "B2": sparse.vstack([B2 @ Du, Bu, By @ D22 @ Du]),
+        "C1": sparse.hstack([C1, D12 @ Cu, zeros((plant.errors, behind))]),
+        "C2": sparse.hstack([Dy @ C2, Dy @ D22 @ Cu, Cy]),
+        "D12": D12 @ Du,
+        "D21": Dy @ D21,
+        "D22": Dy @ D22 @ Du,
+    }
+    if isinstance(plant, SparsePlant) and plant.E is not None:
+        blocks["E"] = sparse.block_diag([plant.E, sparse.eye_array(ahead + behind)])
+    return blocks

@@ -1,0 +1,73 @@
+"""Values that no controller of any order beats.
+
+Every step from the plant to the number either keeps the set of closed loops or widens it, and
+whatever rounding leaves in doubt is given up. D22 plays no part: a controller can cancel it.
+"""
+
+import math
+
+import numpy as np
+
+from hifoo_py.measures import H2Norm, HinfNorm
+from hifoo_py.model import AnyPlant, Measure, Problem, SparsePlant
+from hifoo_py.model.delays import added_states, expand_delays, loop_delays
+from hifoo_py.synthesis.bound.h2 import h2_bound
+from hifoo_py.synthesis.bound.hinf import hinf_bound
+from hifoo_py.synthesis.bound.system import System
+
+__all__ = ["MAX_STATES", "bound_states", "has_bound", "objective_bound", "spec_bound"]
+
+MAX_STATES = 1_000
+"""Past this size the Riccati equations are not attempted."""
+
+
+def has_bound(plant: AnyPlant | None, measure: Measure) -> bool:
+    """Whether `spec_bound` knows more than the measure's own least value."""
+    return (
+        plant is not None
+        and isinstance(measure, H2Norm | HinfNorm)
+        and bound_states(plant) <= MAX_STATES
+    )
+
+
+def bound_states(plant: AnyPlant) -> int:
+    """The size of the Riccati equations."""
+    return plant.states + (added_states(plant, 0) if plant.has_delays else 0)
+
+
+def spec_bound(plant: AnyPlant | None, measure: Measure) -> float:
+    """A lower bound on the measure over all stabilising controllers.
+
+    For the H2 and H-infinity norms it is the infimum itself, less an allowance for rounding,
+    wherever that can be computed reliably, for singular plants too. Otherwise it is weaker.
+    """
+    if plant is None or not has_bound(plant, measure):
+        return 0.0 if measure.is_norm else -math.inf
+    if not (plant.disturbances and plant.errors):
+        return 0.0
+    dense = plant.dense() if isinstance(plant, SparsePlant) else plant
+    # A controller could supply a continuous plant's delays itself, so dropping them is safe.
+    dead_time = 0.0 if plant.Ts else sum(side.min() for side in loop_delays(plant))
+    is_h2 = isinstance(measure, H2Norm)
+    with np.errstate(all="ignore"):
+        try:
+            if not plant.Ts:
+                system = System.of_plant(dense)
+            else:
+                system = System.of_plant(expand_delays(dense, 0)).bilinear()
+                system = system.filtered() if is_h2 else system
+            return h2_bound(system, dead_time) if is_h2 else hinf_bound(system)
+        except np.linalg.LinAlgError:  # overflow, or an iteration of LAPACK's that failed
+            return 0.0
+
+
+def objective_bound(problem: Problem) -> float:
+    """A lower bound on the problem's objective, whatever the order, structure and constraints."""
+    return max(
+        (
+            spec.weight * spec_bound(spec.plant, spec.measure)
+            for spec in problem.specs
+            if not spec.is_constraint
+        ),
+        default=0.0,
+    )
