@@ -23,6 +23,7 @@ __all__ = [
 
 StrPath = str | os.PathLike[str]
 
+_GRACE_SECONDS = 30
 _FLAGS = ("--no-gui", "--quiet", "--no-history")
 # Without these, a signal makes Octave write the file `octave-workspace` into the user's folder.
 _NO_DUMPS = "crash_dumps_octave_core(false); sigterm_dumps_octave_core(false);"
@@ -129,9 +130,9 @@ def run_octave_on_terminal(
         try:
             return process.wait()
         except KeyboardInterrupt:
-            # The terminal told Octave too. Give its clean-up code a moment.
+            # The terminal told Octave too. Let it clean up, unless Ctrl-C comes again.
             with suppress(subprocess.TimeoutExpired):
-                process.wait(timeout=5)
+                process.wait(timeout=_GRACE_SECONDS)
             raise
 
 

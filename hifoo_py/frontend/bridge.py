@@ -6,8 +6,10 @@ the caller shows; warnings and errors go into the reply, to be raised in the cal
 
 from __future__ import annotations
 
+import io
 import os
 import shutil
+import signal
 import sys
 import tempfile
 import threading
@@ -15,6 +17,7 @@ import time
 import traceback
 import warnings
 from collections.abc import Mapping
+from contextlib import redirect_stdout
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -110,6 +113,33 @@ def _end_with_caller(folder: Path) -> None:
     os._exit(1)
 
 
+class _Console(io.TextIOBase):
+    """The pipe to the caller, which closes it when it is interrupted."""
+
+    def write(self, text: str) -> int:
+        try:
+            unsent = text.encode(errors="replace")
+            while unsent:
+                unsent = unsent[os.write(1, unsent) :]
+        except BrokenPipeError:
+            signal.raise_signal(signal.SIGINT)
+        return len(text)
+
+
+def _interrupt_once(*_: object) -> None:
+    """One Ctrl-C can reach us twice, and the second must not spoil the saving of the result."""
+    signal.signal(signal.SIGINT, lambda *_: None)
+    raise KeyboardInterrupt
+
+
+def main(folder: Path) -> None:
+    signal.signal(signal.SIGINT, _interrupt_once)
+    if os.name == "posix":  # Octave starts its children with signals blocked.
+        signal.pthread_sigmask(signal.SIG_SETMASK, [])
+    threading.Thread(target=_end_with_caller, args=[folder], daemon=True).start()
+    with redirect_stdout(_Console()):
+        serve(folder)
+
+
 if __name__ == "__main__":
-    threading.Thread(target=_end_with_caller, args=[Path(sys.argv[1])], daemon=True).start()
-    serve(Path(sys.argv[1]))
+    main(Path(sys.argv[1]))

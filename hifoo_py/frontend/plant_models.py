@@ -109,6 +109,9 @@ def _split(
     count = None if asked is None else _count(name, asked, total, kind)
     by_name: Mapping[str, Sequence[int]] = {g.upper(): members for g, members in groups.items()}
     outer, loop = by_name.get(f"{letter}1"), by_name.get(f"{letter}2")
+    octave_names = "WU" if name == "ncon" else "ZV"  # as Octave's augw and mktito set them
+    if outer is None and loop is None and all(group in by_name for group in octave_names):
+        outer, loop = (by_name[group] for group in octave_names)
     if stated is not None:
         outer, loop = range(total - stated), range(total - stated, total)
     if outer is None and loop is None:

@@ -1,0 +1,209 @@
+"""hifoo.m, its bridge and `hifoo run`, through a real Octave."""
+
+import os
+import shutil
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from hifoo_py.cli.main import main
+from hifoo_py.frontend import scripts
+from hifoo_py.frontend.bridge import serve
+from matlab_compat import load, save
+from matlab_compat.octave import OctaveError, run_octave
+from tests.support.processes import has_ended, wait_for
+
+PLANT = "P = struct('A', -1, 'B1', 1, 'B2', 1, 'C1', [1; 0], 'C2', 1, 'D12', [0; 1]);\n"
+AWKWARD = 'it\'s a "földer" $(x) %d'
+SAMPLES = Path(__file__).parent / "compleib_samples"
+HIFOO = [sys.executable, "-c", "from hifoo_py.cli.main import main; raise SystemExit(main())"]
+
+SESSION = """
+clear all
+addpath(pwd);
+r.log = evalc('[r.K, r.f, r.viol, r.loc] = hifoo(one_state(), [], [], ''t'');');
+
+% Every kind of plant and of storage at once, and the controller as the next start.
+G = ss(-1, [1 1], [1; 1; 0], [0 0; 0 0; 1 0]);
+G.InputGroup = struct('U1', 2, 'U2', 1);
+G.OutputGroup = struct('Y1', 2:3, 'Y2', 1);
+odd = struct('A', sparse(-1), 'B', true, 'C', eye(1), 'note', @sin);
+save('-text', 'plänt.mat', '-struct', 'odd', 'A', 'B', 'C');
+descriptor = dss(-2, 2, 1, 0, 2);
+options = struct('prtlevel', int8(0), 'nrnad', 2);
+plants = {G, odd, 'plänt.mat', descriptor, tf(1, [1 1])};
+[K, r.model_f, r.model_viol] = hifoo(plants, 'hssss', [Inf 0:3], ss(r.K.d), options);
+[r.warning, r.warning_id] = lastwarn();
+r.model_class = class(K);
+r.model_gain = K.d;
+
+options = struct('prtlevel', 0, 'struct', struct('type', 'pi'));
+K = hifoo(ss(0.5, 1, -1, 0, 0.25), '+', options);
+r.Ts = K.Ts;
+r.parameters = K.UserData;
+
+try
+    hifoo(one_state(), '%s\\n');
+catch failure
+    r.error = {failure.identifier, failure.message};
+end
+save('-v7', 'results.mat', '-struct', 'r');
+
+function P = one_state()
+{plant}end
+""".replace("{plant}", PLANT)
+
+
+@pytest.fixture
+def workplace(tmp_path, monkeypatch):
+    """An awkwardly named current folder, with the folder for temporary files inside."""
+    folder = tmp_path / AWKWARD
+    (folder / "tmp").mkdir(parents=True)
+    monkeypatch.chdir(folder)
+    monkeypatch.setenv("TMPDIR", str(folder / "tmp"))
+    monkeypatch.delenv("HIFOO_PYTHON", raising=False)
+    return folder
+
+
+@pytest.mark.octave
+def test_a_session_beside_another_hifoo(workplace, capfd):
+    (workplace / "hifoo.m").write_text("function K = hifoo(varargin)\nerror('not ours');\nend\n")
+    (workplace / "numpy.py").write_text("raise SystemExit('not NumPy')")
+    (workplace / "my script.m").write_text(SESSION, encoding="utf-8")
+    assert main(["run", "my script.m"]) == 0, capfd.readouterr().err
+    r = load("results.mat")
+
+    assert [(name, r.K[name].shape) for name in r.K] == [
+        ("a", (0, 0)), ("b", (0, 1)), ("c", (1, 0)), ("d", (1, 1)),
+    ]  # fmt: skip
+    assert r.f.item() == pytest.approx(np.sqrt(np.sqrt(2) - 1))
+    assert (r.viol.shape, list(r.loc)) == ((1, 0), ["dnorm", "evaldist"])
+    assert "0.6435" in r.log or "0.6436" in r.log
+
+    assert (r.model_class, r.model_viol.tolist()) == ("ss", [[0, 0, 0, 0]])
+    assert (r.model_gain.item(), r.model_f.item()) == pytest.approx((-1, 0.5**0.5), rel=1e-2)
+    assert r.warning_id == "hifoo:warning"
+    assert "nrand" in r.warning
+    assert "warning: hifoo: " in capfd.readouterr().err
+
+    assert (r.Ts.item(), list(r.parameters)) == (0.25, ["Kp", "Ki"])
+    assert r.error[0] == "hifoo:input"
+    assert "%" in r.error[1]
+    assert not list((workplace / "tmp").glob("oct-*"))
+
+
+@pytest.mark.octave
+def test_two_scripts_at_once_each_get_their_own_answer(workplace):
+    for name, pole in ("first", -1), ("second", -4):
+        script = f"{PLANT}P.A = {pole}; K = hifoo(P, 't', struct('prtlevel', 0)); disp(K.d)"
+        (workplace / f"{name}.m").write_text(script)
+    runs = [
+        subprocess.Popen([*HIFOO, "run", name], stdout=subprocess.PIPE)
+        for name in ("first", "second")
+    ]
+    gains = [float(run.communicate()[0]) for run in runs]
+    assert gains == pytest.approx([1 - 2**0.5, 4 - 17**0.5], abs=2e-3)
+
+
+@pytest.mark.octave
+def test_addpath_alone_is_enough_and_a_seeded_script_repeats(workplace, monkeypatch, capsys):
+    folder = shutil.copytree(scripts.MATLAB_FOLDER, workplace / "matlab")
+    monkeypatch.setattr(scripts, "MATLAB_FOLDER", folder)
+    assert main(["path"]) == 0
+    # The user's own COMPleib.m serves for names, as it does for the original.
+    code = """for k = 1:2
+        randn('state', 7);
+        K = hifoo('toy2', '+', 1, struct('prtlevel', 0));
+        printf('%.17g,', K.a, K.b, K.c, K.d); printf('\\n');
+    end"""
+    paths = [SAMPLES / "download", capsys.readouterr().out.removesuffix("\n")]
+    environment = {"PATH": os.defpath, "HIFOO_COMPLEIB": str(workplace / "absent")}
+    first, second = run_octave(code, paths=paths, env=environment).stdout.split()
+    assert first == second
+    a, b, c, d = map(float, first.split(",")[:4])
+    assert np.linalg.eigvals([[0, 1, 0], [-1, d, c], [0, b, a]]).real.max() < 0
+
+
+@pytest.mark.octave
+def test_an_installed_copy_finds_the_python_of_its_environment(workplace):
+    installed = workplace / "lib" / "python3.99" / "site-packages" / "hifoo_py" / "matlab"
+    shutil.copytree(scripts.MATLAB_FOLDER, installed)
+    python = workplace / "bin" / "python3.99"
+    python.parent.mkdir()
+    python.write_text("#!/bin/sh\necho 'No module named hifoo_py'\n")
+    python.chmod(0o755)
+    with pytest.raises(OctaveError, match=r"ended without an answer.*HIFOO_PYTHON") as caught:
+        run_octave("hifoo('AC1')", paths=[installed])
+    assert caught.value.stdout == "No module named hifoo_py\n"
+
+
+@pytest.mark.octave
+@pytest.mark.parametrize("ending", ["Ctrl-C", "kill"])
+def test_a_run_that_is_ended_leaves_nothing_running(workplace, ending):
+    (workplace / "long.m").write_text(
+        f"{PLANT}hifoo(P, 1, struct('prtlevel', 3, 'nrand', 1000, 'cpumax', 60)); disp('went on')"
+    )
+    with subprocess.Popen(
+        [*HIFOO, "run", "long.m"],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+    ) as run:
+        for _ in range(20):  # progress arrives while the search runs
+            assert run.stdout.readline()
+        family = descendants(run.pid)
+        if ending == "kill":
+            run.kill()
+        else:
+            os.killpg(run.pid, signal.SIGINT)
+        printed, complaints = run.communicate(timeout=30)
+    assert len(family) >= 2
+    assert wait_for(lambda: all(map(has_ended, family)))
+    assert "went on" not in printed
+    assert not list((workplace / "tmp").glob("oct-*"))
+    if ending == "Ctrl-C":
+        assert run.returncode == 130
+        (kept,) = (workplace / "tmp").glob("hifoo-interrupted-*.mat")
+        assert str(kept) in complaints
+        assert load(kept).K.a.shape == (1, 1)
+
+
+def descendants(process_id):
+    lists = Path(f"/proc/{process_id}/task").glob("*/children")
+    children = [child for path in lists for child in path.read_text().split()]
+    return children + [later for child in children for later in descendants(child)]
+
+
+@pytest.mark.octave
+@pytest.mark.parametrize(
+    ("script", "status", "message"),
+    [
+        (b"\xef\xbb\xbf% caf\xe9\r\nexit(7)\r\n", 7, ""),
+        (
+            b"% A function file.\nfunction job\nhifoo(@sin);\nend",
+            1,
+            "argument 1 is a function_handle",
+        ),
+    ],
+)
+def test_the_exit_status_is_the_scripts(workplace, capfd, script, status, message):
+    (workplace / "job.m").write_bytes(script)
+    assert main(["run", "job.m"]) == status
+    assert message in capfd.readouterr().err
+
+
+def test_run_needs_a_script(workplace, capsys):
+    (workplace / "port.py").touch()
+    assert (main(["run", "absent.m"]), main(["run", "port.py"])) == (2, 2)
+    assert "no script absent.m" in capsys.readouterr().err
+
+
+def test_a_request_from_a_later_release_is_refused(tmp_path):
+    save(tmp_path / "request.mat", format_version=2)
+    serve(tmp_path)
+    assert b"another release" in load(tmp_path / "reply.mat").error.message.tobytes()
