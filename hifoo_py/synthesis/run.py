@@ -6,12 +6,13 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from types import FrameType
 
 import numpy as np
 
-from hifoo_py.model import Event, Listener, Settings, StartHistory, StopReason
+from hifoo_py.model import Event, Listener, Problem, Settings, StartHistory, StopReason
+from hifoo_py.synthesis.checkpoint.memo import Checkpoint, open_checkpoint
 
 
 @dataclass
@@ -34,6 +35,7 @@ class Run:
     """On the clock of `time.time`, which workers elsewhere can read too."""
     listener: Listener | None
     tally: Tally
+    checkpoint: Checkpoint | None = None
 
     @classmethod
     def begin(cls, settings: Settings, listener: Listener | None = None) -> "Run":
@@ -59,6 +61,15 @@ class Run:
                 self.listener(event)
             except KeyboardInterrupt:
                 self.tally.interrupted = True
+
+    @contextmanager
+    def resuming(self, problem: Problem) -> Iterator["Run"]:
+        """This run with the checkpoint that its settings name, and that checkpoint's seed."""
+        if (path := self.settings.checkpoint) is None:
+            yield self
+            return
+        with open_checkpoint(path, problem, self.settings, self.seed) as checkpoint:
+            yield replace(self, seed=checkpoint.seed, checkpoint=checkpoint)
 
     @contextmanager
     def catching_interrupts(self) -> Iterator[None]:

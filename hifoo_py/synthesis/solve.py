@@ -28,7 +28,7 @@ def solve(
     Ctrl-C raises `Interrupted`, a `KeyboardInterrupt` that carries the best result so far.
     """
     run = Run.begin(settings or Settings(), listener)
-    with run.catching_interrupts(), single_threaded_blas():
+    with run.resuming(problem) as run, run.catching_interrupts(), single_threaded_blas():
         outcome = design_dense(problem, run)
     structure = problem.structure
     values = structure.parameters(outcome.controller.matrix).tolist() if structure.names else []

@@ -1,23 +1,28 @@
-"""Runs the legs of a round side by side."""
+"""Runs the legs of a round: side by side, here or elsewhere, unless a checkpoint holds them."""
 
-import os
-from collections.abc import Generator, Iterator
+import time
+from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
-from dataclasses import dataclass
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass, replace
 
-from hifoo_py.measures import compiled
 from hifoo_py.synthesis.candidate import Candidate, Leg, advance
 from hifoo_py.synthesis.landscape import Landscape
+from hifoo_py.synthesis.parallel.dispatcher import Dispatcher, in_order
+from hifoo_py.synthesis.parallel.errand import current_errand
+from hifoo_py.synthesis.parallel.placement import find_placement
 from hifoo_py.synthesis.run import Run
 
-_WORTH_A_THREAD = 1.5e-3
+WORTH_A_THREAD = 1.5e-3
 """Nominal seconds a leg. Shorter legs spend too much of their time holding the GIL."""
+WORTH_A_TRIP = 0.02
+"""Nominal seconds that a round must save, to pay for the way to the workers and back."""
+_GRACE = 0.5
+"""Seconds, beyond a few evaluations, for which workers are awaited once work has to end."""
 
-
-def available_cores() -> int:
-    affinity = getattr(os, "sched_getaffinity", None)
-    return len(affinity(0)) if affinity else os.cpu_count() or 1
+_Keep = Callable[[Candidate, Candidate], None]
+"""It hears of each leg that ran to its end: the candidate before, and after."""
+_Legs = Generator[Candidate, None, None]
 
 
 @dataclass
@@ -25,34 +30,107 @@ class Workers:
     """The compiled loop runs without the GIL, so threads do, and nothing has to be copied."""
 
     run: Run
-    pool: ThreadPoolExecutor | None
+    pool: ThreadPoolExecutor | None = None
+    dispatcher: Dispatcher | None = None
+    _has_sent: bool = False
 
-    def advance_all(
-        self, landscape: Landscape, candidates: list[Candidate], leg: Leg
-    ) -> Generator[Candidate, None, None]:
+    def advance_all(self, landscape: Landscape, candidates: list[Candidate], leg: Leg) -> _Legs:
         """Each candidate after one more leg, in order. Closing the generator drops the rest."""
-        dropped = False
+        if (checkpoint := self.run.checkpoint) is None:
+            return self._anywhere(landscape, candidates, leg, lambda before, after: None)
+        keys = dict(
+            zip(map(id, candidates), checkpoint.keys(landscape, leg, candidates), strict=True)
+        )
+
+        def keep(before: Candidate, after: Candidate) -> None:
+            checkpoint.record(keys[id(before)], after)
+
+        recalled = enumerate(checkpoint.recall(keys[id(each)]) for each in candidates)
+        return in_order(
+            len(candidates),
+            ((index, after) for index, after in recalled if after is not None),
+            lambda rest: self._anywhere(landscape, [candidates[i] for i in rest], leg, keep),
+        )
+
+    def _anywhere(
+        self, landscape: Landscape, candidates: list[Candidate], leg: Leg, keep: _Keep
+    ) -> _Legs:
+        if (dispatcher := self.dispatcher) is None or len(candidates) < 2:
+            return self._here(landscape, candidates, leg, keep)
+
+        def must_end() -> bool:
+            return self.run.cut_short is not None or time.time() >= leg.deadline
+
+        # The first round always goes, so that a cluster that is set up wrongly shows on any plant.
+        saving = (len(candidates) - 1) * leg.evaluations * landscape.cost
+        if must_end() or (self._has_sent and saving < WORTH_A_TRIP):
+            return self._here(landscape, candidates, leg, keep)
+        self._has_sent = True
+
+        def arrivals() -> Generator[tuple[int, Candidate], None, None]:
+            items = [(candidate, leg, leg.deadline - time.time()) for candidate in candidates]
+            grace = _GRACE + 3 * landscape.cost
+            with closing(dispatcher.run(_leg, landscape, items, must_end, grace)) as replies:
+                for index, (after, is_whole) in replies:
+                    if is_whole:
+                        keep(candidates[index], after)
+                    yield index, after
+
+        return in_order(
+            len(candidates),
+            arrivals(),
+            lambda lost: self._here(landscape, [candidates[i] for i in lost], leg, keep),
+        )
+
+    def _here(
+        self, landscape: Landscape, candidates: list[Candidate], leg: Leg, keep: _Keep
+    ) -> _Legs:
+        dropped, tally, errand = False, self.run.tally, current_errand()
 
         def should_stop() -> bool:
-            return dropped or self.run.tally.interrupted
+            if errand is not None and errand.is_called_off():  # The whole design is a worker's.
+                tally.interrupted = True
+            return dropped or tally.interrupted
 
-        def work(candidate: Candidate) -> Candidate:
-            if dropped or self.run.cut_short:
-                return candidate
-            return advance(landscape, candidate, leg, should_stop)
+        def work(before: Candidate) -> Candidate:
+            if should_stop() or self.run.cut_short:
+                return before
+            after, is_whole = _advance(landscape, before, leg, should_stop)
+            if is_whole:
+                keep(before, after)
+            return after
 
-        small = leg.evaluations * landscape.cost < _WORTH_A_THREAD or len(candidates) < 2
+        small = leg.evaluations * landscape.cost < WORTH_A_THREAD or len(candidates) < 2
         try:
             yield from (map if small or self.pool is None else self.pool.map)(work, candidates)
         finally:
             dropped = True
 
 
+def _advance(
+    landscape: Landscape, candidate: Candidate, leg: Leg, should_stop: Callable[[], bool]
+) -> tuple[Candidate, bool]:
+    """The candidate after the leg, and whether nothing can have cut that leg short."""
+    after = advance(landscape, candidate, leg, should_stop)
+    return after, not should_stop() and time.time() < leg.deadline
+
+
+def _leg(landscape: Landscape, item: tuple[Candidate, Leg, float]) -> tuple[Candidate, bool]:
+    """A leg on a worker. Its clock may differ from the caller's, so it is told the seconds left."""
+    candidate, leg, seconds = item
+    errand = current_errand()
+    if errand is None or errand.is_called_off():
+        return candidate, False
+    leg = replace(leg, deadline=time.time() + seconds)
+    return _advance(landscape, candidate, leg, errand.is_called_off)
+
+
 @contextmanager
 def open_workers(run: Run) -> Iterator[Workers]:
-    count = run.settings.workers or (available_cores() if compiled.kernels else 1)
-    if count == 1:
-        yield Workers(run, None)
-        return
-    with ThreadPoolExecutor(count, thread_name_prefix="hifoo") as pool:
-        yield Workers(run, pool)
+    placement, workers = find_placement(run.settings.workers), Workers(run)
+    with ExitStack() as stack:
+        if placement.threads > 1:
+            workers.pool = stack.enter_context(ThreadPoolExecutor(placement.threads, "hifoo"))
+        if placement.backend is not None:
+            workers.dispatcher = stack.enter_context(closing(Dispatcher(placement)))
+        yield workers

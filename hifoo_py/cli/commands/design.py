@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from hifoo_py.cli.design_arguments import add_design_arguments, call_from_arguments, check_writable
 from hifoo_py.cli.exit_codes import ExitCode
+from hifoo_py.cli.scheduler import add_scheduler_argument, scheduling
 from hifoo_py.errors import warn
 
 if TYPE_CHECKING:
@@ -35,6 +36,7 @@ def register(commands: Any) -> None:
         metavar="FILE",
         help="record finished work in this file, from which the same command resumes",
     )
+    add_scheduler_argument(parser)
     parser.set_defaults(run=run)
 
 
@@ -45,7 +47,8 @@ def run(args: argparse.Namespace) -> ExitCode:
         if path:
             check_writable(flag, path, args)
     call = call_from_arguments(args, checkpoint=args.checkpoint)
-    result = _search(call)
+    with scheduling(args):
+        result = _search(call)
     try:  # Whichever of the file and the output fails, the other still holds the controller.
         if args.out:
             save_result(args.out, result)

@@ -1,0 +1,131 @@
+"""Calls on the workers of a backend, with this process to fall back on."""
+
+import math
+import pickle
+import time
+from collections.abc import Callable, Generator, Iterable, Sequence
+from contextlib import closing
+from queue import Empty
+from typing import Any, TypeVar
+
+from hifoo_py.errors import HifooError, warn
+from hifoo_py.synthesis.parallel.carrier import Carrier, Round
+from hifoo_py.synthesis.parallel.errand import Errand, Outcome, Parcel, build
+from hifoo_py.synthesis.parallel.placement import Placement
+
+Shared = TypeVar("Shared")
+Item = TypeVar("Item")
+Value = TypeVar("Value")
+
+_POLL = 0.02
+"""Seconds between two looks at `should_stop`. A reply ends the wait at once."""
+
+
+class Dispatcher:
+    """It contacts the backend when it is first used."""
+
+    def __init__(self, placement: Placement) -> None:
+        self._placement = placement
+        self._carrier: Carrier | None = None
+        self._packed: tuple[Any, Any, Parcel] | None = None
+        self._has_warned = False
+
+    def run(
+        self,
+        function: Callable[[Shared, Item], Value],
+        shared: Shared,
+        items: Sequence[Item],
+        should_stop: Callable[[], bool] = lambda: False,
+        grace: float = 0.0,
+    ) -> Generator[tuple[int, Value], None, None]:
+        """(index, function(shared, items[index])) as they arrive; those that are lost never do.
+
+        Once `should_stop`, the workers have `grace` seconds to reply with what they have.
+        """
+        carrier = self._carrier = self._carrier or _open_carrier(self._placement)
+        if carrier.is_deserted:
+            self._warn("the cluster has no workers")
+            return
+        round = Round(self._pack(function, shared))
+        errands = [Errand(round.parcel.name, _dump(item), round.name, build()) for item in items]
+        awaited, give_up = len(errands), math.inf
+        try:
+            carrier.send(round, errands)
+            while awaited and time.monotonic() < give_up:
+                if give_up == math.inf and should_stop():
+                    give_up = time.monotonic() + grace
+                    carrier.call_off(round)
+                try:
+                    index, reply = round.replies.get(timeout=_POLL)
+                except Empty:
+                    if carrier.is_deserted:
+                        self._warn("the cluster has no workers")
+                        return
+                    continue
+                awaited -= 1
+                if isinstance(reply, bytes):
+                    yield index, _value_of(pickle.loads(reply))
+                elif isinstance(reply, ImportError):
+                    raise HifooError(f"a worker lacks {build()} ({reply}). Install it on all.")
+                elif not should_stop():
+                    self._warn(f"the workers keep failing ({_headline(reply)})")
+        finally:
+            if awaited and give_up == math.inf:
+                carrier.call_off(round)
+
+    def close(self) -> None:
+        if self._carrier is not None:
+            self._carrier.close()
+
+    def _pack(self, function: Any, shared: Any) -> Parcel:
+        if not (self._packed and self._packed[0] is function and self._packed[1] is shared):
+            self._packed = function, shared, Parcel(_dump((function, shared)))
+        return self._packed[2]
+
+    def _warn(self, trouble: str) -> None:
+        if not self._has_warned:
+            self._has_warned = True
+            warn(f"{trouble}, so that work is done in this process.")
+
+
+def in_order(
+    count: int,
+    arrivals: Generator[tuple[int, Value], None, None],
+    make_up: Callable[[list[int]], Iterable[Value]],
+) -> Generator[Value, None, None]:
+    """The values by index, each as early as can be. `make_up` gives those that never arrive."""
+    early: dict[int, Value] = {}
+    due = 0
+    with closing(arrivals):
+        for index, value in arrivals:
+            early[index] = value
+            while due in early:
+                yield early.pop(due)
+                due += 1
+    missing = iter(make_up([index for index in range(due, count) if index not in early]))
+    for index in range(due, count):
+        yield early.pop(index) if index in early else next(missing)
+
+
+def _open_carrier(placement: Placement) -> Carrier:
+    if type(placement.backend).__name__ == "DaskDistributedBackend":
+        from hifoo_py.synthesis.parallel.dask_carrier import DaskCarrier
+
+        return DaskCarrier(placement.backend, placement.jobs)
+    from hifoo_py.synthesis.parallel.joblib_carrier import JoblibCarrier
+
+    return JoblibCarrier(placement.backend, placement.jobs)
+
+
+def _dump(value: Any) -> bytes:
+    return pickle.dumps(value, protocol=5)
+
+
+def _value_of(outcome: Outcome) -> Any:
+    if outcome.error is not None:
+        raise outcome.error
+    return outcome.value
+
+
+def _headline(error: BaseException) -> str:
+    return f"{type(error).__name__}: {str(error).strip().partition('. ')[0]:.160}"
