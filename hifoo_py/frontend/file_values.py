@@ -6,6 +6,7 @@ from typing import Any
 
 from hifoo_py.errors import HifooError, located
 from hifoo_py.frontend.plant_search import file_and_variable
+from hifoo_py.frontend.saved import check_format
 from hifoo_py.frontend.variable_paths import resolve
 from matlab_compat.lti.convert import stored_model
 from matlab_compat.matfile import MatFileError, load
@@ -19,6 +20,7 @@ def read_variable(path: str | os.PathLike[str]) -> Any:
         if variable is None or not isinstance(content, Mapping):
             return content
         with located(file):
+            check_format(content)
             target = resolve(content, variable)
         if target.member is None:
             return target.value

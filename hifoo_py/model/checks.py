@@ -17,7 +17,7 @@ def real_array(name: str, value: Any) -> Array:
         array = np.asarray(value.toarray() if sparse.issparse(value) else value)
         if array.dtype.kind == "O":
             array = array.astype(complex)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         raise HifooError(f"{name} must be a rectangular array of numbers.") from None
     if array.dtype.kind not in "biufc":
         raise HifooError(f"{name} must hold numbers, not {array.dtype.name} values.")

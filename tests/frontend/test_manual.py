@@ -1,0 +1,46 @@
+"""The examples in the manual and in the docstrings run, and the manual lists every option."""
+
+import doctest
+import re
+import shutil
+from dataclasses import fields
+
+import pytest
+
+from hifoo_py import Result, Settings
+from hifoo_py.frontend import entry, options
+from hifoo_py.structures import affine_family, block_diagonal, three_term
+from tests.conftest import ROOT
+
+
+def page(name):
+    return (ROOT / "docs" / f"{name}.md").read_text(encoding="utf-8")
+
+
+@pytest.mark.filterwarnings("error::hifoo_py.HifooWarning")
+@pytest.mark.parametrize("name", ["call", "structures", "api"])
+def test_examples(name, tmp_path, monkeypatch, capsys):
+    (tmp_path / "fixtures").mkdir()
+    shutil.copy(ROOT / "fixtures" / "mixed.mat", tmp_path / "fixtures")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("secrets.randbits", lambda bits: 1)
+    code = "".join(re.findall(r"```python\n(.*?)```", page(name), re.DOTALL))
+    exec(code, {})
+    printed = capsys.readouterr().out
+    assert printed
+    numbers = {f"{float(number):.4f}" for number in re.findall(r"-?\d+\.\d+", printed)}
+    for claim in re.findall(r"# about (.*)", code):
+        assert set(re.findall(r"-?\d+\.\d+", claim)) <= numbers
+
+
+@pytest.mark.parametrize("module", [entry, affine_family, block_diagonal, three_term])
+def test_docstrings(module):
+    failed, attempted = doctest.testmod(module)
+    assert attempted
+    assert not failed
+
+
+def test_nothing_is_left_out():
+    assert [name for name in options._NAMES if f"`{name}`" not in page("call")] == []
+    typed = [field.name for field in (*fields(Settings), *fields(Result))]
+    assert [name for name in typed if f"`{name}`" not in page("api")] == []
