@@ -75,7 +75,7 @@ def peak_frequency(loop: ClosedLoop) -> float:
         best = found
         if settled or best[0] == 0:
             break
-        crossings = np.unique(np.abs(_hamiltonian_roots(loop, best[0] * (1 + _TOLERANCE)).imag))
+        crossings = np.unique(np.abs(hamiltonian_roots(loop, best[0] * (1 + _TOLERANCE)).imag))
         low, high = crossings[:-1], crossings[1:]
         wide = high > 4 * low
         grid = np.concatenate([[0], crossings, (low + high) / 2, np.sqrt(low * high)[wide]])
@@ -107,7 +107,7 @@ def _highest_peak(
     return best
 
 
-def _hamiltonian_roots(loop: ClosedLoop, level: float) -> Any:
+def hamiltonian_roots(loop: ClosedLoop, level: float) -> Any:
     """Eigenvalues among which is iw wherever a singular value of G(iw) equals `level`."""
     B, C, D = loop.B / math.sqrt(level), loop.C / math.sqrt(level), loop.D / level
     R = np.eye(D.shape[1]) - D.T @ D
