@@ -14,17 +14,25 @@ from hifoo_py.synthesis.refinement import Leanings
 _MARGINAL = 1e-7
 """A margin below this part of the plant's natural rate is next to none."""
 _MODES_EXAMINED = 30
+UNREACHED, UNSEEN = "the controls cannot reach", "the measurements cannot see"
 
 
 def fixed_unstable_mode(problem: Problem) -> str | None:
     """Why no controller of any order stabilises, by the Popov-Belevitch-Hautus test."""
     for position, spec in enumerate(problem.specs, 1):
-        if (plant := dense_plant(spec)) and plant.states and (reason := _fixed_mode(plant)):
+        if reason := fixed_mode(dense_plant(spec)):
             return f"plant {position} has an unstable mode at {reason}"
     return None
 
 
-def _fixed_mode(plant: Plant) -> str | None:
+def describe_mode(pole: complex, fault: str) -> str:
+    return f"{pole.real:.6g}" + (f" +/- {pole.imag:.6g}i" if pole.imag else "") + f" that {fault}"
+
+
+def fixed_mode(plant: Plant | None) -> str | None:
+    """An unstable mode of this plant that no controller moves, in words."""
+    if plant is None or not plant.states:
+        return None
     scales = balancing_scales(plant.A)
     A = plant.A * scales / scales[:, None]
     size = float(np.linalg.norm(A, 1)) or 1
@@ -32,14 +40,13 @@ def _fixed_mode(plant: Plant) -> str | None:
     edge = np.abs(poles) - 1 if plant.is_discrete else poles.real
     unstable = [i for i in np.argsort(-edge) if edge[i] > -1e-14 * size and poles[i].imag >= 0]
     tests = (
-        (A, plant.B2 / scales[:, None], "the controls cannot reach"),
-        (A.T, (plant.C2 * scales).T, "the measurements cannot see"),
+        (A, plant.B2 / scales[:, None], UNREACHED),
+        (A.T, (plant.C2 * scales).T, UNSEEN),
     )
     for pole in poles[unstable[: _MODES_EXAMINED if plant.states < 300 else 2]]:
         for matrix, inputs, fault in tests:
             if _is_unreachable(matrix, inputs, complex(pole), size):
-                text = f"{pole.real:.6g}" + (f" +/- {pole.imag:.6g}i" if pole.imag else "")
-                return f"{text} that {fault}"
+                return describe_mode(complex(pole), fault)
     return None
 
 
@@ -56,11 +63,11 @@ def explain(
     stop_reason: StopReason,
     leanings: Leanings,
     rate: float,
-    fixed_mode: Callable[[Problem], str | None] = fixed_unstable_mode,
+    find_fixed: Callable[[Problem], str | None] = fixed_unstable_mode,
 ) -> tuple[str, ...]:
     """The warnings that belong to this result."""
     if assessment.status is Status.NOT_STABILIZED:
-        why = _why_unstable(problem, stop_reason, fixed_mode)
+        why = _why_unstable(problem, stop_reason, find_fixed)
         return (f"No stabilizing controller was found: {why}",)
     warnings = []
     if assessment.status is Status.INFEASIBLE:
@@ -97,10 +104,10 @@ def explain(
 
 
 def _why_unstable(
-    problem: Problem, stop_reason: StopReason, fixed_mode: Callable[[Problem], str | None]
+    problem: Problem, stop_reason: StopReason, find_fixed: Callable[[Problem], str | None]
 ) -> str:
     cut_short = stop_reason in (StopReason.TIME_LIMIT, StopReason.INTERRUPTED)
-    if not cut_short and (reason := fixed_mode(problem)):
+    if not cut_short and (reason := find_fixed(problem)):
         return f"{reason}, so no controller of any order can move it."
     if stop_reason is StopReason.NO_FREEDOM:
         return (

@@ -1,0 +1,93 @@
+"""Designs and assessments at any size. Small plants go straight to the dense methods."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+
+from hifoo_py.errors import HifooError
+from hifoo_py.model import Assessment, Controller, Problem
+from hifoo_py.synthesis.assessment import assess_dense, standing
+from hifoo_py.synthesis.dense import certified, climb, design_dense, scaling_of
+from hifoo_py.synthesis.diagnosis import explain
+from hifoo_py.synthesis.landscape import Landscape
+from hifoo_py.synthesis.large.full import FullModel, Trial, check, full_models, is_small
+from hifoo_py.synthesis.large.remarks import fixed_unstable_mode, iterative_warnings
+from hifoo_py.synthesis.large.rounds import AGREEMENT, Rounds
+from hifoo_py.synthesis.large.surrogate import Surrogate
+from hifoo_py.synthesis.outcome import Outcome
+from hifoo_py.synthesis.run import Run
+
+
+def design_any_size(problem: Problem, run: Run) -> Outcome:
+    """A design whose every value is that of the full plants."""
+    if is_small(problem):
+        return design_dense(problem, run)
+    models = full_models(problem, max(problem.order, problem.init.order if problem.init else 0))
+    if not any(models):
+        return design_dense(problem, run)
+    with _refusing_memory_errors():
+        rounds = Rounds(problem, models)
+        rounds.refuse_early(problem, run)
+        finding = climb(problem, run, rounds.design)
+        assert rounds.best is not None
+        _take_care(models)
+        trial = check(problem, models, finding.controller, rounds.best)
+        if _was_misjudged(finding.assessment, trial.assessment) and not run.cut_short:
+            finding = rounds.resume(problem, run, trial)
+            trial = rounds.best
+        finding = replace(finding, assessment=trial.assessment)
+        certificate, reason = certified(
+            finding, run, lambda: _landscape(problem, run, rounds, trial)
+        )
+        warnings = explain(
+            problem,
+            trial.controller,
+            trial.assessment,
+            reason,
+            finding.leanings,
+            rounds.scaling.rates[0],
+            lambda problem: fixed_unstable_mode(problem, models),
+        )
+    warnings += iterative_warnings(models, trial)
+    return Outcome(trial.controller, trial.assessment, certificate, reason, warnings)
+
+
+def assess_any_size(problem: Problem, controller: Controller) -> Assessment:
+    """What the controller achieves, by the methods with which a design ends."""
+    if is_small(problem):
+        return assess_dense(problem, controller)
+    models = full_models(problem, controller.order)
+    _take_care(models)
+    with _refusing_memory_errors():
+        return check(problem, models, controller).assessment
+
+
+def _take_care(models: list[FullModel | None]) -> None:
+    for model in filter(None, models):
+        model.careful = True
+
+
+def _was_misjudged(quick: Assessment, careful: Assessment) -> bool:
+    hoped, found = standing(quick), standing(careful)
+    if bool(hoped[1]) != bool(found[1]) or hoped[0] != found[0]:
+        return found > hoped
+    return math.isfinite(hoped[2]) and found[2] > hoped[2] + 10 * AGREEMENT * abs(hoped[2])
+
+
+def _landscape(problem: Problem, run: Run, rounds: Rounds, trial: Trial) -> Landscape:
+    """Where the certificate's gradients are taken: on plants that have the full ones' gradients."""
+    plants = {each.model: each.faithful(trial) for each in rounds.reductions}
+    faithful = Surrogate.of(problem, rounds.models, plants, trial, 0.0).problem
+    return Landscape.of(faithful, rounds.scaling, run.settings.hinf_tolerance)
+
+
+@contextmanager
+def _refusing_memory_errors() -> Iterator[None]:
+    try:
+        yield
+    except MemoryError:
+        raise HifooError(
+            "the memory ran out while working on the full plant. Close other programs, or reduce "
+            "the model first."
+        ) from None

@@ -1,0 +1,251 @@
+"""One controller around one full plant: its poles, its measures and its Gramians."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import optimize
+from scipy.linalg import lapack
+
+from hifoo_py.arrays import Array
+from hifoo_py.measures import (
+    H2Norm,
+    HinfNorm,
+    InverseStabilityRadius,
+    PseudospectralAbscissa,
+    SpectralAbscissa,
+)
+from hifoo_py.measures.lyapunov import Lyapunov
+from hifoo_py.measures.realization import balancing_scales, to_continuous
+from hifoo_py.measures.stability_radius import AugmentedHinfNorm
+from hifoo_py.model import ClosedLoop, Controller, Interconnection, Measure, SparsePlant
+from hifoo_py.synthesis.large import adi
+from hifoo_py.synthesis.large.bases import compressed
+from hifoo_py.synthesis.large.operators import (
+    Channels,
+    DenseOperator,
+    Operator,
+    Solve,
+    SparseOperator,
+)
+from hifoo_py.synthesis.large.peak import FEW_CHANNELS, PeakSearch, Sample
+from hifoo_py.synthesis.large.spectrum import Spectrum, eigenvectors, outermost_poles
+
+_ROUNDING = 1e-11
+"""A feedthrough this small beside the terms that cancelled in it is zero."""
+_GRAMIAN_TOLERANCE = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """A measure's value, and the peaks that it rests on if they were searched for."""
+
+    value: float
+    peaks: tuple[Sample, ...] = ()
+
+
+def is_reducible(measure: Measure) -> bool:
+    """Whether the measure depends on the slow or the strong modes alone."""
+    kinds = (SpectralAbscissa, H2Norm, HinfNorm, InverseStabilityRadius, PseudospectralAbscissa)
+    return isinstance(measure, kinds) and type(measure).__module__.startswith("hifoo_py.")
+
+
+def uses_resolvent(measure: Measure) -> bool:
+    """Whether the measure depends on lengths in the state space."""
+    return isinstance(measure, InverseStabilityRadius | PseudospectralAbscissa | AugmentedHinfNorm)
+
+
+def quick_value(measure: Measure, loop: ClosedLoop) -> float:
+    """The measure of a dense loop, by its compiled kernel if that is much the faster."""
+    if isinstance(measure, H2Norm | SpectralAbscissa):
+        return measure.evaluate(loop).value
+    M = np.block([[loop.A, loop.B], [loop.C, loop.D]]) if measure.uses_channels else loop.A
+    kernel = measure.kernel(Interconnection(len(loop.A), M, M, M, None, loop.Ts), 1e-9)
+    if kernel is None:
+        return measure.evaluate(loop).value
+    return float(kernel.evaluate(np.ascontiguousarray(M))[0])
+
+
+class FullLoop(ABC):
+    """`settled` turns False once an iteration has ended without converging."""
+
+    def __init__(self, operator: Operator, spectrum: Spectrum, dense: Array | None) -> None:
+        self.operator, self.spectrum, self._dense = operator, spectrum, dense
+        self.boundary = float(bool(operator.Ts))
+        self.edge = float(operator.edge(spectrum.poles[0]))
+        self.settled = spectrum.is_complete
+        self._readings: dict[Measure, Reading] = {}
+
+    @property
+    def margin(self) -> float:
+        return self.boundary - self.edge
+
+    @property
+    def is_dense(self) -> bool:
+        return self._dense is not None
+
+    def read(self, measure: Measure) -> Reading:
+        if measure not in self._readings:
+            self._readings[measure] = self._read(measure)
+        return self._readings[measure]
+
+    def modes(self, count: int) -> tuple[Any, Any]:
+        """Right and left eigenvectors of the outermost poles."""
+        return eigenvectors(self.operator, self.spectrum.poles[:count])
+
+    @abstractmethod
+    def gramians(
+        self, level: float, inputs: list[Array], outputs: list[Array]
+    ) -> tuple[list[Array], list[Array]]:
+        """Factors of the Gramian of each B and of each C', with the boundary moved to `level`."""
+
+    @abstractmethod
+    def _h2(self) -> float:
+        """The H2 norm of the loop, which is stable."""
+
+    def _read(self, measure: Measure) -> Reading:
+        if isinstance(measure, PseudospectralAbscissa) and measure.epsilon:
+            return self._pseudospectral(measure.epsilon)
+        if not measure.is_norm:
+            return Reading(self.edge)
+        if not self.margin > 0:
+            return Reading(math.inf)
+        if isinstance(measure, H2Norm):
+            return Reading(self._h2())
+        if isinstance(measure, AugmentedHinfNorm):
+            norm, radius = self.read(HinfNorm()), self.read(InverseStabilityRadius())
+            return Reading(norm.value + measure.weight * radius.value, norm.peaks + radius.peaks)
+        return self._hinf() if measure.uses_channels else self._peak(self._resolvent_search)
+
+    def _hinf(self) -> Reading:
+        return self._peak(self._search(self.operator.channels))
+
+    def _peak(self, search: PeakSearch) -> Reading:
+        peak = search.highest(self.boundary, self._dense)
+        self.settled &= search.settled
+        return Reading(peak.gain, (peak,))
+
+    @property
+    def _resolvent_search(self) -> PeakSearch:
+        return self._search(Channels.of_resolvent(self.operator.states))
+
+    def _search(self, channels: Channels) -> PeakSearch:
+        """A search that begins with the slowest modes and all that a narrow channel excites."""
+        B, C = (
+            [M @ np.eye(M.shape[1])] if M.shape[1] <= FEW_CHANNELS else []
+            for M in (channels.B, channels.C.T)
+        )
+        basis = list(self.modes(3))
+        if B or C:
+            factors = self.gramians(self.boundary, B, C)
+            basis += [compressed(Z, adi.MAX_RANK // 2, 1e-7) for side in factors for Z in side]
+        poles = [*self.spectrum.poles, *self.spectrum.landmarks]
+        return PeakSearch(self.operator, channels, poles, basis)
+
+    def _pseudospectral(self, epsilon: float) -> Reading:
+        """The level along which the resolvent's peak is 1 / epsilon."""
+        search = self._resolvent_search
+
+        def excess(logarithm: float) -> float:
+            return math.log(epsilon * search.highest(self.edge + math.exp(logarithm)).gain)
+
+        low = math.log(epsilon)  # The peak is at least 1 over the distance to a pole.
+        for _ in range(10):
+            if (rise := excess(low)) > 1e-12:
+                high = low + rise + 0.1
+                while excess(high) > 0:
+                    low, high = high, high + 1
+                low = optimize.brentq(excess, low, high, xtol=1e-11)
+            peak = search.highest(self.edge + math.exp(low), self._dense)
+            if epsilon * peak.gain < 1 + 1e-7:
+                break
+        self.settled &= search.settled
+        return Reading(self.edge + math.exp(low), (peak,))
+
+
+class DenseLoop(FullLoop):
+    """`careful` takes the H-infinity norm from the slow, thorough method and not the kernel."""
+
+    def __init__(self, loop: ClosedLoop, careful: bool) -> None:
+        self._loop, self._careful = loop, careful
+        poles = np.linalg.eigvals(loop.A).astype(complex)
+        operator, poles = DenseOperator(loop), poles[poles.imag >= 0]
+        order = np.argsort(-operator.edge(poles), kind="stable")
+        super().__init__(operator, Spectrum(poles[order]), loop.A)
+
+    def take_care(self) -> None:
+        """From now on, read as a careful loop does."""
+        if not self._careful and self._has_few_channels:
+            self._readings = {
+                m: r for m, r in self._readings.items() if not isinstance(m, HinfNorm)
+            }
+        self._careful = True
+
+    def gramians(
+        self, level: float, inputs: list[Array], outputs: list[Array]
+    ) -> tuple[list[Array], list[Array]]:
+        scales, n = balancing_scales(self._loop.A)[:, None], self.operator.states
+        A, F = self._loop.A * scales.T / scales, np.eye(n)
+        if self._loop.Ts:
+            image = to_continuous(ClosedLoop(A / level, F, F[:0], F[:0]))
+            A, F = image.A, image.B
+        lyapunov = Lyapunov(A if self._loop.Ts else A - level * F)
+        B = [F @ (block / scales) for block in inputs]
+        C = [F.T @ (block * scales) for block in outputs]
+        return (
+            [scales * _factor(lyapunov.controllability(X @ X.T)) for X in B],
+            [_factor(lyapunov.observability(X @ X.T)) / scales for X in C],
+        )
+
+    @cached_property
+    def _has_few_channels(self) -> bool:
+        return min(self._loop.D.shape) <= FEW_CHANNELS
+
+    def _h2(self) -> float:
+        return H2Norm().evaluate(self._loop).value
+
+    def _hinf(self) -> Reading:
+        if not self._has_few_channels:
+            return super()._hinf()
+        if self._careful:
+            return Reading(HinfNorm().evaluate(self._loop).value)
+        return Reading(quick_value(HinfNorm(), self._loop))
+
+
+class SparseLoop(FullLoop):
+    def __init__(self, plant: SparsePlant, mass: Solve | None, controller: Controller) -> None:
+        operator = SparseOperator(plant, mass, controller)
+        super().__init__(operator, outermost_poles(operator), None)
+        self._plant, self._gain = plant, operator.gain
+
+    def gramians(
+        self, level: float, inputs: list[Array], outputs: list[Array]
+    ) -> tuple[list[Array], list[Array]]:
+        return adi.gramian_factors(self.operator, level, inputs, outputs, _GRAMIAN_TOLERANCE)
+
+    def _h2(self) -> float:
+        plant, channels = self._plant, self.operator.channels
+        direct = 0.0
+        if plant.D11.nnz or (plant.D12.nnz and plant.D21.nnz):
+            D = channels.D if plant.disturbances <= plant.errors else channels.D.T
+            direct = sum(float(np.vdot(block, block)) for block in adi.column_blocks(D))
+        if direct and not self.operator.Ts:
+            left, d, right = abs(plant.D12), np.abs(self._gain), abs(plant.D21)
+            terms = np.vdot((left.T @ left) @ d, d @ (right @ right.T)) + (plant.D11**2).sum()
+            if direct > _ROUNDING**2 * terms:
+                return math.inf
+            direct = 0.0
+        energy, converged = adi.impulse_energy(self.operator, channels)
+        self.settled &= converged
+        return math.sqrt(energy + direct)
+
+
+def _factor(gramian: Array) -> Array:
+    """Z with Z Z' = the Gramian, and no more columns than its numerical rank."""
+    factor, pivots, rank, _ = lapack.dpstrf(gramian, tol=1e-15 * gramian.diagonal().max(), lower=1)
+    Z = np.empty((len(gramian), rank))
+    Z[pivots - 1] = np.tril(factor[:, :rank])
+    return Z
