@@ -66,14 +66,15 @@ def _kind(value: Any) -> str:
         return "order" if len(values.vector("it", value)) == 1 else "upperbnd"
     if isinstance(value, os.PathLike) or is_init(value):
         return "init"
-    if isinstance(value, Mapping):
+    is_plant = isinstance(value, Mapping) and "A" in value and "B2" in value
+    if isinstance(value, Mapping) and not is_plant:
         return "options"
     hint = ""
     if isinstance(value, Template):
         hint = " A structure goes into the options: {'struct': ...}."
     elif isinstance(value, Settings):
         hint = " Settings belong to hifoo_py.solve."
-    elif values.entries(value) is not None:
+    elif is_plant or values.entries(value) is not None:
         hint = " Several plants go together into the first argument."
     raise HifooError(f"it is {values.describe(value)}, but must be {_KINDS}.{hint}")
 

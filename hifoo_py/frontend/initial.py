@@ -20,7 +20,8 @@ _FEEDTHROUGH = ("d", "D", "Dhat")
 def is_init(value: Any) -> bool:
     """Whether an unwrapped argument is a controller, or a saved result that holds one."""
     if isinstance(value, Mapping):
-        return any(name in value for name in (*_FEEDTHROUGH, "K", "parameters"))
+        inner = (values.unwrap(value.get(name)) for name in ("K", "parameters"))
+        return _has_feedthrough(value) or any(isinstance(field, Mapping) for field in inner)
     return isinstance(value, Controller | Result) or is_model(value)
 
 
@@ -97,13 +98,18 @@ def _model_fields(model: Any) -> Mapping[str, Any]:
 
 
 def _read_file(path: Any) -> Any:
-    """The named variable, else a saved result, loose matrices, or the file's only controller."""
+    """The named variable, else K, else the file's only controller, which may be loose matrices."""
     from hifoo_py.frontend.file_values import read_variable
 
     content = read_variable(path)
-    if not isinstance(content, Mapping) or is_init(content):
+    if not isinstance(content, Mapping):
         return content
+    if "K" in content:
+        check_format(content)
+        return values.unwrap(content["K"])
     found = [name for name, value in content.items() if is_init(values.unwrap(value))]
+    if found and _has_feedthrough(content):
+        found.append("loose matrices")
     if len(found) == 1:
         return values.unwrap(content[found[0]])
     if found:

@@ -13,6 +13,9 @@ from hifoo_py.model.settings import MAX_STARTS, MAX_WORKERS
 
 Reader = Callable[[str, Any], Any]
 
+_ENDLESS = 10**15
+"""What `maxit = Inf` becomes."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
@@ -42,6 +45,17 @@ def _count(least: int, most: int | None = None) -> Reader:
         return number
 
     return read
+
+
+def _print_level(name: str, value: Any) -> int:
+    """As in the original, a level above the highest is the highest."""
+    return int(min(_number(0, strict=False, infinite=True)(name, value), 3))
+
+
+def _iterations(name: str, value: Any) -> int:
+    if values.scalar(name, value) > _ENDLESS:
+        return _ENDLESS
+    return values.count(name, value, least=1)
 
 
 def _switch(name: str, value: Any) -> bool:
@@ -86,11 +100,11 @@ _POSITIVE, _NOT_NEGATIVE = _number(0, strict=True), _number(0, strict=False)
 
 # Each option's field of `Settings` or `Options`, its reader, and its other spellings.
 _OPTIONS: dict[str, tuple[str, Reader, tuple[str, ...]]] = {
-    "prtlevel": ("prtlevel", _count(0, 3), ()),
+    "prtlevel": ("prtlevel", _print_level, ()),
     "cpumax": ("time_limit", _number(0, strict=False, infinite=True), ()),
     "fast": ("refine", lambda name, value: not _switch(name, value), ()),
     "nrand": ("starts", _count(1, MAX_STARTS), ()),
-    "maxit": ("max_iterations", _count(1, 10**15), ()),
+    "maxit": ("max_iterations", _iterations, ()),
     "normtol": ("gradient_tolerance", _POSITIVE, ()),
     "evaldist": ("sampling_radius", _POSITIVE, ()),
     "struct": ("structure", lambda name, value: value, ("structure",)),
@@ -103,7 +117,7 @@ _OPTIONS: dict[str, tuple[str, Reader, tuple[str, ...]]] = {
     "rho.max": ("penalty_limit", _POSITIVE, ("penaltyConstraintMax",)),
     "hinftol": ("hinf_tolerance", _tolerance, ()),
     "hinfalg": ("", _algorithm, ()),
-    "strongstab": ("stable_controller", _switch, ()),
+    "strongstab": ("stable_controller", lambda name, value: _NOT_NEGATIVE(name, value) > 0, ()),
     "seed": ("seed", _seed, ()),
     "effort": ("effort", _POSITIVE, ()),
     "workers": ("workers", _count(1, MAX_WORKERS), ()),

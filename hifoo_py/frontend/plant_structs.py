@@ -28,6 +28,8 @@ def plant_from_struct(
 ) -> AnyPlant:
     """The plant in `struct`. Unless it `needs_channels`, faulty blocks of w and z are left out."""
     fields = _Fields(struct)
+    if fields.has("lti"):  # An old model, flattened: its sample time and groups hide in there.
+        raise HifooError(values.UNDECODED_OBJECT)
     given = {name: fields.get(name, _SHORT_NAMES.get(name)) for name in SIGNALS}
     for name in ("A", "B2", "C2"):
         if not fields.has(name, _SHORT_NAMES.get(name)):

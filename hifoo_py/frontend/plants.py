@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from hifoo_py.errors import HifooError, located
+from hifoo_py.errors import HifooError, located, warn
 from hifoo_py.frontend import values
 from hifoo_py.frontend.plant_structs import plant_from_struct
 from hifoo_py.model import AnyPlant, Plant, SparsePlant, limits
@@ -50,6 +50,8 @@ def find_plants(P: Any, nmeas: int | None, ncon: int | None) -> list[Source]:
                 known[key] = _find(values.unwrap(entry), nmeas, ncon)
         sources += known[key]
         _check_count(len(sources))
+    if len(known) > 1:
+        _check_time_units(sources)
     return sources
 
 
@@ -95,6 +97,16 @@ def _find_by_name(name: Any, nmeas: int | None, ncon: int | None) -> list[Source
     if len(plants) == 1:
         return [Source(plants[0], label)]
     return [Source(plant, f"{label} #{i}") for i, plant in enumerate(plants, 1)]
+
+
+def _check_time_units(sources: list[Source]) -> None:
+    structs = (source.content for source in sources if isinstance(source.content, Mapping))
+    units = {str(values.unwrap(struct.get("TimeUnit", "seconds"))) for struct in structs}
+    if len(units) > 1:
+        warn(
+            f"the plants count time in {' and in '.join(sorted(units))}, but one controller is "
+            "designed for their matrices as they stand. Convert them to one unit."
+        )
 
 
 def _check_count(plants: int) -> None:

@@ -14,6 +14,11 @@ from scipy import sparse
 from hifoo_py.errors import HifooError
 from hifoo_py.model import checks, limits
 
+UNDECODED_OBJECT = (
+    "it is a MATLAB object, which scipy.io.loadmat cannot decode. Pass the path of the file, or "
+    "read it with matlab_compat.load."
+)
+
 _MAX_NESTING = 32
 _MAX_NUMBERS = 100_000
 _BARE = (int, float, str, dict, list, type(None))
@@ -32,10 +37,7 @@ def unwrap(value: Any) -> Any:
         if value.dtype.kind in "biufc":
             return value
         if _is_scipys(value):
-            raise HifooError(
-                "it is a MATLAB object, which scipy.io.loadmat cannot decode. Pass the path of "
-                "the file, or read it with matlab_compat.load."
-            )
+            raise HifooError(UNDECODED_OBJECT)
         array = np.asarray(value)
         if array.dtype.kind in "US":
             return _text(array)

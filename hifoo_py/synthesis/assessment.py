@@ -84,9 +84,10 @@ def summarize(
         )
         objective += problem.gain_weight * float(np.linalg.norm(parameters))
     violations = [max(0.0, value - spec.bound) for spec, value in pairs if spec.is_constraint]
-    # The controller by itself has to be stable only where a norm of it is taken.
+    # The controller by itself has to be stable only under '+', or for a norm of it.
     unstable = any(
-        (spec.plant is not None and not margin > 0) or (spec.measure.is_norm and not margin > 0)
+        not margin > 0
+        and (spec.plant is not None or spec.measure.is_norm or spec.measure.stops_when_stable)
         for spec, margin in zip(problem.specs, margins, strict=True)
     )
     status = Status.INFEASIBLE if any(violations) else Status.SUCCESS

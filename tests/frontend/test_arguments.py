@@ -82,6 +82,7 @@ def test_forms_of_the_bounds(form):
         (("hhh",), {}, "3 letters for 2 plant"),
         (("h+",), {}, "cannot be combined"),
         (("+", [INF, 0]), {}, "Use 's'"),
+        ((P,), {}, "Several plants go together"),
         ((print,), {}, "argument 2: it is an object of type builtin"),
         ((structures.pi(),), {}, "goes into the options"),
         ((), {"fun": 3}, "fun is 3; a string"),

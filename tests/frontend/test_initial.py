@@ -71,6 +71,15 @@ def test_files(tmp_path):
         init_of(P2, init=tmp_path / "none.mat")
 
 
+def test_a_workspaces_plant_is_not_taken_for_its_controller(tmp_path):
+    plant = {name.upper(): value for name, value in BLOCKS.items()}
+    save(tmp_path / "gain.mat", plant, K=-7)
+    assert init_of(P2, tmp_path / "gain.mat").matrix.tolist() == [[-7]]
+    save(tmp_path / "struct.mat", plant, K0={"d": -7})
+    with pytest.raises(HifooError, match="K0, loose matrices"):
+        init_of(P2, tmp_path / "struct.mat")
+
+
 @pytest.mark.parametrize(
     ("init", "message"),
     [

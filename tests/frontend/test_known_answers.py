@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import linalg, optimize, signal
 
-from hifoo_py import HifooWarning, hifoo, structures
+from hifoo_py import HifooWarning, Status, design, hifoo, structures
 from tests.support.calls import (
     P2,
     PINF,
@@ -116,6 +116,13 @@ def test_strongstab(fun):
     assert np.linalg.eigvals(K.a).real.max() < 0
     assert poles(plant, K).real.max() < 0
     assert viol.size == 0
+
+
+@pytest.mark.parametrize("fun", ["t", "+"])
+def test_an_integrator_is_not_a_stable_controller(fun):
+    with pytest.warns(HifooWarning):
+        result = design(P, fun, QUIET | {"strongstab": 1, "struct": "pi", "effort": 0.1})
+    assert result.status is not Status.SUCCESS
 
 
 def test_a_stable_controller_of_bounded_gain():

@@ -74,6 +74,12 @@ def test_two_spellings_must_agree():
         read_options({"penalty": 1, "weightNormK": 2})
 
 
+def test_what_the_original_lets_pass():
+    options = read_options({"prtlevel": 4, "strongstab": 2, "maxit": np.inf})
+    assert (options.prtlevel, options.stable_controller) == (3, True)
+    assert options.settings.max_iterations > 10**12
+
+
 def test_a_long_seed_keeps_every_digit():
     assert read_options({"seed": np.array([[2**63 + 1]], np.uint64)}).settings.seed == 2**63 + 1
 
@@ -86,6 +92,7 @@ def test_a_long_seed_keeps_every_digit():
         ({"rho": {"mutliply": 3}}, "'rho.multiply'"),
         ({"time_limit": 3}, "'cpumax'"),
         ({"order": 1}, "as order="),
+        ({"K": 1}, "options.K is not an option"),
         ({"zzz": 1}, "Did you mean"),
     ],
 )
@@ -99,7 +106,6 @@ def test_an_unknown_field_warns_at_the_callers_line(options, hint):
     ("name", "value"),
     [
         *(("nrand", value) for value in (0, 2.5, NAN, "many", [1, 2], 10**9)),
-        ("prtlevel", 4),
         ("prtlevel", -1),
         ("cpumax", -1),
         ("cpumax", NAN),

@@ -224,6 +224,11 @@ def test_sizes_past_the_limits_are_refused_before_allocating(struct):
     assert peak < 5e6
 
 
+def test_mixed_time_units_get_a_warning():
+    with pytest.warns(HifooWarning, match="in minutes and in seconds"):
+        parse_call([P | {"TimeUnit": "minutes"}, P])
+
+
 def test_sample_time():
     assert parse_call([P | {"Ts": -1}, P | {"ts": np.array([[0.5]])}]).problem.Ts == 0.5
     with pytest.raises(HifooError, match=r"plant 2 is continuous, but plant 1 is sampled"):
@@ -254,6 +259,7 @@ def test_delays(given, delays):
         (P2 | {"C2": "x"}, "C2 must hold numbers"),
         (P2 | {"B2": []}, "B2 is empty"),
         (P2 | {"E": [[1], [1]]}, "E is a 2x1 matrix.* rename"),
+        (P2 | {"lti": {"Ts": 1}}, "it is a MATLAB object"),
         (P2 | {"Ts": -2}, "Ts is -2"),
         (P2 | {"InputDelay": [1, 2]}, "InputDelay has 2 entries"),
         (P2 | {"OutputDelay": -1}, "OutputDelay .* not negative"),
