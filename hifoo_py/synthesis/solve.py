@@ -14,9 +14,9 @@ from hifoo_py.model import (
     Settings,
     StopReason,
 )
-from hifoo_py.synthesis.assessment import assess_dense
 from hifoo_py.synthesis.blas import single_threaded_blas
-from hifoo_py.synthesis.dense import design_dense
+from hifoo_py.synthesis.delayed import assess_with_delays, design_with_delays
+from hifoo_py.synthesis.large import assess_any_size, design_any_size
 from hifoo_py.synthesis.run import Run
 
 
@@ -28,8 +28,8 @@ def solve(
     Ctrl-C raises `Interrupted`, a `KeyboardInterrupt` that carries the best result so far.
     """
     run = Run.begin(settings or Settings(), listener)
-    with run.resuming(problem) as run, run.catching_interrupts(), single_threaded_blas():
-        outcome = design_dense(problem, run)
+    with run.equipped(problem) as run, run.catching_interrupts(), single_threaded_blas():
+        outcome = design_with_delays(problem, run, design_any_size, assess_any_size)
     structure = problem.structure
     values = structure.parameters(outcome.controller.matrix).tolist() if structure.names else []
     result = Result(
@@ -59,4 +59,4 @@ def assess(problem: Problem, controller: Controller) -> Assessment:
             f"has {problem.controls} control(s) and {problem.measurements} measurement(s)."
         )
     controller = Controller.from_matrix(controller.matrix, controller.order, problem.Ts)
-    return assess_dense(problem, controller)
+    return assess_with_delays(problem, controller, assess_any_size)
