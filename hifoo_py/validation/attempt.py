@@ -78,7 +78,8 @@ def evaluated(
 
 
 def least_margin(problem: Problem, assessment: Assessment) -> float:
-    return min(m for spec, m in zip(problem.specs, assessment.margins, strict=True) if spec.plant)
+    pairs = zip(problem.specs, assessment.margins, strict=True)
+    return min(margin for spec, margin in pairs if spec.plant) + 0.0  # never -0
 
 
 def misreport(problem: Problem, attempt: Attempt) -> str | None:

@@ -8,10 +8,14 @@ from hifoo_py.validation.attempt import Attempt
 from hifoo_py.validation.comparison import Comparison, remarks, shown_seconds
 from hifoo_py.validation.verdict import Verdict
 
+_LEGEND = (
+    '"infeasible" and "failed" speak of the original; * marks a search that met its time limit'
+)
+
 
 def heading(width: int) -> str:
     sides = ((side, "violation", "margin", "seconds") for side in ("ours", "original"))
-    return _line(width, "case", "verdict", *sides)
+    return f"{_LEGEND}\n{_line(width, 'case', 'verdict', *sides)}"
 
 
 def lines(comparison: Comparison, width: int) -> Iterator[str]:
@@ -30,9 +34,9 @@ def tally(comparisons: Sequence[Comparison]) -> str:
 
 def _cells(attempt: Attempt) -> tuple[str, ...]:
     if attempt.assessment is None:
-        return "none", "-", "-", shown_seconds(attempt)
+        return "none", "-", "-", shown_seconds(attempt, "*")
     violation = f"{max(attempt.viol):.2g}" if attempt.viol else "-"
-    return f"{attempt.f:.7g}", violation, f"{attempt.margin:.2g}", shown_seconds(attempt)
+    return f"{attempt.f:.7g}", violation, f"{attempt.margin:.2g}", shown_seconds(attempt, "*")
 
 
 def _line(width: int, name: str, verdict: str, *sides: tuple[str, ...]) -> str:

@@ -70,10 +70,10 @@ def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
     return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
 
 
-def shown_seconds(attempt: Attempt) -> str:
+def shown_seconds(attempt: Attempt, mark: str = " (time limit)") -> str:
     if math.isnan(attempt.seconds):
         return "-"
-    return f"{attempt.seconds:.3f}" + (" (limit)" if attempt.out_of_time else "")
+    return f"{attempt.seconds:.3f}" + mark * attempt.out_of_time
 
 
 def _rows(problem: Problem, label: str, attempt: Attempt) -> list[tuple[str, str, str, str, str]]:

@@ -10,7 +10,7 @@ from hifoo_py.synthesis.assessment import dense_plant
 
 _ITS_LETTERS = "htrsp+"
 
-OUT_OF_TIME = "it can end in an internal error when cpumax runs out"
+OUT_OF_TIME = "it can end in an internal error when cpumax runs out (try a longer limit)"
 ONE_GAIN = "it fails for three or more outputs when the H2 norm admits only one gain"
 
 
@@ -26,6 +26,10 @@ def obstacles(problem: Problem) -> Iterator[str]:
         yield f"it has no letter for the {name}"
     if structure.is_bounded or not (structure.is_pattern or structure.is_free):
         yield "its structures cannot tie or bound entries"
+    elif problem.gain_weight and (
+        (structure.basis.data != 1).any() or structure.offset.flat[structure.basis.indices].any()
+    ):
+        yield "its weightNormK weighs entries, and not a structure's parameters"
     if not structure.size:
         yield "it needs at least one free entry"
 

@@ -10,7 +10,7 @@ from hifoo_py.errors import HifooError
 MAX_FOLDERS = 20_000
 
 HOW_TO_GET = (
-    "Download HIFOO 3.501 and HANSO 2.0 from https://cs.nyu.edu/~overton/software/, unpack both "
+    "Download HIFOO 3.501 and HANSO 2.0 from www.cs.nyu.edu/overton/software/hifoo, unpack both "
     "under one folder, and name it in HIFOO_ORIGINAL or with --original"
 )
 

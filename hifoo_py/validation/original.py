@@ -57,12 +57,10 @@ class Original:
 
     def start(self) -> None:
         """Start Octave, unless it runs, and make sure of which `hifoo` it calls."""
-        self.session.start()
-        for name in ("hifoo", "hanso"):
-            wanted = getattr(self.installation, name) / f"{name}.m"
-            found = self.session.call("file_in_loadpath", f"{name}.m", timeout=60)
-            if not isinstance(found, str) or Path(found).resolve() != wanted.resolve():
-                raise HifooError(f"Octave would call {found} for {name}, and not {wanted}.")
+        wanted = self.installation.hifoo / "hifoo.m"
+        found = self.session.call("file_in_loadpath", wanted.name, timeout=60)
+        if not isinstance(found, str) or Path(found).resolve() != wanted.resolve():
+            raise HifooError(f"Octave would call {found}, and not the original, {wanted}.")
 
     def versions(self) -> dict[str, str]:
         """Those of Octave and its control package, and the names of the original's folders."""

@@ -81,7 +81,7 @@ def check_size(job: Job) -> None:
 
 
 def run_both(job: Job, original: Original, limit: float) -> Comparison:
-    original.start()  # What is missing shows before any search.
+    original.session.start()  # What is missing shows before any search.
     problem = job.problem
     if obstacles := tuple(faults.obstacles(problem)):
         theirs = Attempt(failure="not run, since it would solve another problem")
@@ -108,9 +108,8 @@ def original_attempt(
         return failed
     try:
         controller = controller_of(run.outputs)
-        f, viol = (checks.real_array(name, run.outputs.get(name, [])) for name in ("f", "viol"))
-        if controller.matrix.shape != problem.structure.offset.shape or f.size != 1:
-            raise HifooError("K or f has the wrong size.")
+        if controller.matrix.shape != problem.structure.offset.shape:
+            raise HifooError("K has the wrong size.")
         if controller.order != problem.order or not problem.structure.contains(controller.matrix):
             raise HifooError("K does not have the order and structure that were asked for.")
     except HifooError as error:
@@ -121,9 +120,15 @@ def original_attempt(
         session,
         seconds=run.seconds,
         out_of_time=failed.out_of_time,
-        claimed_f=f.item(),
-        claimed_viol=tuple(np.ravel(viol).tolist()),
+        claimed_f=next(iter(_claims(run.outputs["f"])), math.nan),
+        claimed_viol=_claims(run.outputs.get("viol", [])),
     )
+
+
+def _claims(output: Any) -> tuple[float, ...]:
+    """NaN for what is no real number: rounding can make the original's H2 norm complex."""
+    entries = np.ravel(output).tolist()
+    return tuple(float(x) if isinstance(x, int | float) else math.nan for x in entries)
 
 
 def beside(

@@ -110,9 +110,8 @@ def _exceeds(
 
 def _difference(ours: float, original: float) -> str:
     side = "higher" if ours > original else "lower"
-    if original == 0 or not math.isfinite(ours - original):
-        return f"our objective is {side}"
-    return f"our objective is {100 * abs(ours / original - 1):.3g}% {side}"
+    share = abs(ours / original - 1) if original else math.inf
+    return f"our objective is {f'{100 * share:.3g}%' if share < 0.99 else 'far'} {side}"
 
 
 def _why_same(problem: Problem, ours: float, original: float) -> str:
