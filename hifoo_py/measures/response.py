@@ -8,6 +8,7 @@ from hifoo_py.model import ClosedLoop
 
 _BATCHED_STATES = 24
 """Up to here, one batched solve beats a Schur form with a triangular solve a frequency."""
+_FEW_CHANNELS, _MANY_FREQUENCIES, _ROWS = 4, 512, 16
 
 
 class Response:
@@ -29,10 +30,29 @@ class Response:
         """The largest singular value at each finite frequency."""
         loop = self._loop
         if self._triangular is not None:
+            if min(loop.D.shape) <= _FEW_CHANNELS and len(frequencies) > len(loop.A) // 4:
+                parts = np.array_split(frequencies, len(frequencies) // _MANY_FREQUENCIES + 1)
+                return np.concatenate([self._triangular_gains(part) for part in parts])
             return np.array([self._triangular_gain(frequency) for frequency in frequencies])
         shifted = 1j * frequencies[:, None, None] * self._identity - loop.A
         G = loop.C @ np.linalg.solve(shifted, loop.B) + loop.D
         return np.asarray(np.linalg.svd(G, compute_uv=False)[:, 0])
+
+    def _triangular_gains(self, frequencies: Array) -> Array:
+        """Back substitution for all frequencies at once, so that matrix products do the work."""
+        assert self._triangular is not None
+        (negated, B, C), D, poles = self._triangular, self._loop.D, self.poles
+        if B.shape[1] > len(C):  # The dual system is triangular too, in reversed order.
+            negated, poles, D = negated.T[::-1, ::-1].copy(), poles[::-1], D.T
+            B, C = C.T[::-1], B.T[:, ::-1]
+        X, points = np.tile(B, len(frequencies)), np.repeat(1j * frequencies, B.shape[1])
+        for end in range(len(X), 0, -_ROWS):
+            first = max(end - _ROWS, 0)
+            X[first:end] -= negated[first:end, end:] @ X[end:]
+            for i in range(end - 1, first - 1, -1):
+                X[i] = (X[i] - negated[i, i + 1 : end] @ X[i + 1 : end]) / (points - poles[i])
+        G = (C @ X).reshape(len(C), len(frequencies), -1).swapaxes(0, 1)
+        return np.asarray(np.linalg.svd(G + D, compute_uv=False)[:, 0])
 
     def _triangular_gain(self, frequency: float) -> float:
         assert self._triangular is not None
