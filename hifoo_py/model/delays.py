@@ -66,10 +66,11 @@ def pade(delay: float, order: int) -> ClosedLoop:
 
 def pade_response(points: ComplexArray, order: int) -> ComplexArray:
     """The approximant of exp(-s) at these points."""
-    t = np.zeros_like(points)
+    top, bottom = np.zeros_like(points), np.ones_like(points)  # t, which has poles on the axis
     for rung in range(4 * order - 2, 0, -4):
-        t = points / (rung + points * t)
-    return (1 - t) / (1 + t)
+        scale = 1 / (np.abs(top) + np.abs(bottom))
+        top, bottom = scale * points * bottom, scale * (rung * bottom + points * top)
+    return (bottom - top) / (bottom + top)
 
 
 def expand_delays(plant: SomePlant, order: int) -> SomePlant:

@@ -56,7 +56,7 @@ def spec_bound(plant: AnyPlant | None, measure: Measure) -> float:
             else:
                 system = System.of_plant(expand_delays(dense, 0)).bilinear()
                 system = system.filtered() if is_h2 else system
-            return h2_bound(system, dead_time) if is_h2 else hinf_bound(system)
+            return (h2_bound if is_h2 else hinf_bound)(system, dead_time)
         except np.linalg.LinAlgError:  # overflow, or an iteration of LAPACK's that failed
             return 0.0
 

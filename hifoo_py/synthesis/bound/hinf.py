@@ -9,6 +9,7 @@ import math
 from enum import Enum
 
 import numpy as np
+from scipy import linalg
 
 from hifoo_py.arrays import Array
 from hifoo_py.synthesis.bound.regular import (
@@ -79,9 +80,12 @@ class _Test:
         return low
 
 
-def hinf_bound(system: System) -> float:
-    system, _, gain = system.normalized()
+def hinf_bound(system: System, dead_time: float) -> float:
+    """The bound, if no control can answer w within `dead_time`."""
+    system, rate, gain = system.normalized()
     best = max(_feedthrough_bound(system), _feedthrough_bound(system.dual()))
+    if dead_time:
+        best = max(best, _open_loop_gain(system, dead_time * rate) * (1 - _RESOLUTION))
     if not len(system.A):
         return gain * best
     # The same plant, rounded differently: a finding has to hold for both.
@@ -123,6 +127,22 @@ def _feedthrough_bound(system: System) -> float:
     values = values[values > NEGLIGIBLE]
     doubt = 4 * NEGLIGIBLE * size(system.D11) / values.min(initial=1.0)
     return max(0.0, _norm(U[:, len(values) :].T @ system.D11) - doubt)
+
+
+def _open_loop_gain(system: System, time: float) -> float:
+    """The gain from w, held in steps, to the mean of z over each step, until `time`."""
+    (z, w), n = system.D11.shape, len(system.A)
+    steps = max(1, min(64, 512 // max(z, w)))
+    generator = np.zeros((n + w + z, n + w + z))  # of x, w and the integral of z
+    generator[:n, : n + w] = np.hstack([system.A, system.B1]) * time / steps
+    generator[n + w :, : n + w] = np.hstack([system.C1, system.D11])
+    flow = linalg.expm(generator)
+    means, state = [flow[n + w :, n : n + w]], flow[:n, n : n + w]
+    for _ in range(steps - 1):
+        means.append(flow[n + w :, :n] @ state)
+        state = flow[:n, :n] @ state
+    toeplitz = sum(np.kron(np.eye(steps, k=-lag), mean) for lag, mean in enumerate(means))
+    return max(_norm(system.D11), _norm(np.asarray(toeplitz)) if np.isfinite(toeplitz).all() else 0)
 
 
 def _pointwise_bound(half: Regular) -> float:
