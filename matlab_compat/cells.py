@@ -46,6 +46,15 @@ class Cell(np.ndarray[Any, np.dtype[np.object_]]):
         return np.unravel_index(index % self.size, self.shape, order="F")
 
 
+class StructArray(Cell):
+    """A cell of structs that MATLAB holds as one struct array, and that is saved as one.
+
+    `fields` serves an empty array, which has no element to tell its fields.
+    """
+
+    fields: tuple[str, ...] = ()
+
+
 def cell(*size: Any) -> Cell:
     """A cell of empty matrices: `cell(n)` is n by n, `cell(m, n)` is m by n.
 

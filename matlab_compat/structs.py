@@ -13,7 +13,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from matlab_compat.cells import Cell, cell
+from matlab_compat.cells import Cell, StructArray, cell
 
 __all__ = ["Struct", "fieldnames", "isfield", "isstruct", "rmfield", "struct"]
 
@@ -151,7 +151,7 @@ def _spread_cells(fields: dict[str, Any]) -> Struct | Cell:
     elements = cell(*shapes)
     for index in np.ndindex(elements.shape):
         elements[index] = Struct(fields | single | {k: v[index] for k, v in spread.items()})
-    return elements
+    return elements.view(StructArray)
 
 
 def _can_be_attribute(name: str) -> bool:

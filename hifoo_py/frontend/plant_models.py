@@ -1,7 +1,7 @@
 """From a model with inputs and outputs to a plant with w and u, z and y."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from numbers import Real
@@ -18,6 +18,8 @@ from matlab_compat.structs import Struct
 
 # A block of a sparse plant with at most so many rows or columns, and entries, is returned dense.
 _THIN_LINES, _THIN_ENTRIES = 200, 10**7
+# What Octave's augw and mktito call U1 and U2, Y1 and Y2.
+_OCTAVE_GROUPS = {"U": ("W", "U"), "Y": ("Z", "V")}
 
 
 @dataclass(frozen=True)
@@ -107,11 +109,9 @@ def _split(
     """One side's outer and loop channels, or None if nothing says which they are."""
     letter, kind = ("U", "inputs") if name == "ncon" else ("Y", "outputs")
     count = None if asked is None else _count(name, asked, total, kind)
-    by_name: Mapping[str, Sequence[int]] = {g.upper(): members for g, members in groups.items()}
-    outer, loop = by_name.get(f"{letter}1"), by_name.get(f"{letter}2")
-    octave_names = "WU" if name == "ncon" else "ZV"  # as Octave's augw and mktito set them
-    if outer is None and loop is None and all(group in by_name for group in octave_names):
-        outer, loop = (by_name[group] for group in octave_names)
+    outer: Sequence[int] | None
+    loop: Sequence[int] | None
+    outer, loop = (groups.get(group) for group in _splitting_groups(groups, letter))
     if stated is not None:
         outer, loop = range(total - stated), range(total - stated, total)
     if outer is None and loop is None:
@@ -119,8 +119,17 @@ def _split(
     rest = sorted(set(range(total)).difference(outer or (), loop or ()))
     outer, loop = (rest if side is None else side for side in (outer, loop))
     if count not in (None, len(loop)):
-        source = "blocks say" if stated is not None else f"groups {letter}1 and {letter}2 say"
+        source = "blocks say" if stated is not None else "groups say"
         raise HifooError(f"{name} is {count}, but the plant's {source} {len(loop)}. Leave it out.")
+    return outer, loop
+
+
+def _splitting_groups(groups: Groups, letter: str) -> tuple[str, str]:
+    """What a side's outer and loop groups are called: U1 and U2 in any case, or as in Octave."""
+    spelling = {name.upper(): name for name in groups}
+    outer, loop = (spelling.get(name, name) for name in (f"{letter}1", f"{letter}2"))
+    if not groups.keys() & {outer, loop} and groups.keys() >= set(_OCTAVE_GROUPS[letter]):
+        return _OCTAVE_GROUPS[letter]
     return outer, loop
 
 
@@ -142,9 +151,10 @@ def _count(name: str, asked: Any, total: int, kind: str) -> int:
 def _renumbered(groups: Groups, letter: str, outer: list[int], loop: list[int]) -> Groups:
     """A channel may be both outer and in the loop, and then it stands in the plant twice."""
     position = {channel: k for k, channel in enumerate(outer + loop)}
-    own = {f"{letter}1": range(len(outer)), f"{letter}2": range(len(outer), len(outer + loop))}
+    first, second = _splitting_groups(groups, letter)
+    own = {first: range(len(outer)), second: range(len(outer), len(outer + loop))}
     return {
-        name: tuple(own.get(name.upper(), (position[k] for k in members if k in position)))
+        name: tuple(own.get(name, (position[k] for k in members if k in position)))
         for name, members in groups.items()
     }
 

@@ -14,13 +14,13 @@ from hifoo_py.errors import HifooError
 from hifoo_py.frontend import plant_blocks, variable_paths
 from hifoo_py.frontend.plant_models import as_hifoo_error
 from hifoo_py.frontend.variable_paths import field_path, listing, subscripts
-from matlab_compat.cells import iscell
+from matlab_compat.cells import StructArray, iscell
 from matlab_compat.lti import is_model, objects
 from matlab_compat.lti.properties import is_numeric
 from matlab_compat.lti.stored import StoredModel
 from matlab_compat.matfile.errors import MatFileError
 from matlab_compat.matfile.loading import existing_file, read_file
-from matlab_compat.matfile.values import MatObject, Shape, StructArray
+from matlab_compat.matfile.values import MatObject, Shape
 from matlab_compat.structs import Struct
 
 StrPath = str | os.PathLike[str]

@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 
 from hifoo_py.errors import HifooError
-from matlab_compat.cells import iscell
+from matlab_compat.cells import StructArray, iscell
 from matlab_compat.lti import is_model
 from matlab_compat.lti.convert import array_shape
-from matlab_compat.matfile.values import MatObject, Shape, StructArray, size_text
+from matlab_compat.matfile.values import MatObject, Shape, size_text
 
 _NAME = r"[^\W\d]\w*"
 _INDEX = r"\s*(?:[0-9]{1,18}|end|:)\s*"

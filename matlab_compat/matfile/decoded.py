@@ -4,9 +4,7 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-import matio
 import numpy as np
-from matio.utils import matclass
 from scipy import sparse
 
 from matlab_compat.matfile import values
@@ -15,13 +13,24 @@ from matlab_compat.matfile.limits import Budget
 from matlab_compat.matfile.values import MatObject
 from matlab_compat.structs import Struct
 
+with warnings.catch_warnings():
+    warnings.simplefilter("ignore")  # mat-io sets an option that pandas has deprecated.
+    import matio
+    from matio.utils import matclass
+    from matio.utils.converters.matstring import mat_to_string
+
+__all__ = ["matclass", "matio", "objects", "variables"]
+
 
 def variables(path: Path, names: list[str]) -> dict[str, Any]:
-    """The named variables of a file that has been found sound and within the limits."""
+    """The named variables of a file that has been found sound and within the limits.
+
+    Tables, dates and the like stay plain objects: mat-io would size their conversions unchecked.
+    """
     try:
         with warnings.catch_warnings(record=True) as remarks:
             warnings.simplefilter("always")
-            stored = matio.load_from_mat(path, variable_names=names, spmatrix=False)
+            stored = matio.load_from_mat(path, variable_names=names, spmatrix=False, raw_data=True)
         for remark in remarks:
             if str(remark.message).startswith("Failed to parse subsystem"):
                 raise damaged("the part that holds its objects is unreadable")
@@ -62,6 +71,10 @@ class _Converter:
 
     def _value(self, value: Any) -> Any:
         if isinstance(value, matclass.MatlabOpaque):
+            if value.classname == "string" and isinstance(value.properties, dict):
+                strings = mat_to_string(value.properties, "<")
+                self._budget.spend(value.properties.get("any", strings).nbytes)
+                return strings
             return self._object(value)
         if isinstance(value, matclass.MatlabFunction):
             return MatObject(values.FUNCTION_HANDLE)
@@ -77,15 +90,13 @@ class _Converter:
 
     def _object(self, source: Any) -> MatObject:
         if id(source) not in self._objects:
-            self._objects[id(source)] = MatObject(str(source.classname), classdef=True)
+            self._objects[id(source)] = MatObject(str(source.classname or "object"), classdef=True)
             if isinstance(source.properties, dict):
                 self._unfilled.append(source)
         return self._objects[id(source)]
 
     def _container(self, array: Any) -> Any:
         fields = array.dtype.names or ()
-        if fields and not array.dtype.hasobject:  # A calendarDuration, as mat-io spells it.
-            return array
         with self._budget.nested(array.size * max(len(fields), 1)):
             entries = np.asarray(array).ravel(order="F")
             if not fields and not isinstance(array, matclass.EmptyMatStruct):

@@ -13,7 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from matlab_compat.matfile import values
+from matlab_compat.cells import Cell
+from matlab_compat.matfile import subsystem, values
 from matlab_compat.matfile.encoding import decode
 from matlab_compat.matfile.errors import damaged, truncated
 from matlab_compat.matfile.limits import Budget
@@ -56,7 +57,9 @@ class ArrayReader:
         self._stream = stream
         self._order = order
         self._budget = budget
+        self._is_within_object = False
         self.met_classdef = False
+        self.met_directory = False
 
     def tag(self) -> tuple[int, int]:
         """The type and the length in bytes of the element that starts here."""
@@ -102,7 +105,10 @@ class ArrayReader:
             return self._sparse(header, numbers)  # Octave labels a sparse logical as uint8.
         if len(numbers) != count:
             raise damaged(f"a {values.size_text(header.shape)} array has {len(numbers)} entries")
-        return self._converted(numbers, dtype, header).reshape(header.shape, order="F")
+        array = self._converted(numbers, dtype, header).reshape(header.shape, order="F")
+        if self._is_within_object and subsystem.is_reference(array):
+            subsystem.check_reference(array)
+        return array
 
     def _sparse(self, header: Header, rows: Any) -> Any:
         starts = self._integers()
@@ -158,15 +164,20 @@ class ArrayReader:
 
     def _placeholder(self, kind: int) -> MatObject:
         """Pass over a function handle, or an object whose properties lie in the subsystem."""
-        met_classdef = self.met_classdef
-        placeholder = MatObject(values.FUNCTION_HANDLE)
-        if kind == _OPAQUE:
-            met_classdef |= self._name() == "MCOS"
-            placeholder = MatObject(self._name(), classdef=True)
+        system, classname = (self._name(), self._name()) if kind == _OPAQUE else ("", "")
+        before = self.met_classdef, self._is_within_object
+        self._is_within_object |= system == "MCOS"
         with self._budget.nested(1):
-            self.array()
-        self.met_classdef = met_classdef
-        return placeholder
+            content = self.array()
+        self.met_classdef, self._is_within_object = before
+        if classname == subsystem.DIRECTORY_CLASS:
+            first = content[0] if isinstance(content, Cell) and content.size else None
+            subsystem.check_directory(first, self._order)
+            self.met_directory = True
+        elif system == "MCOS":
+            subsystem.check_reference(content)
+            self.met_classdef = True
+        return MatObject(classname or values.FUNCTION_HANDLE, classdef=kind == _OPAQUE)
 
     def _name(self) -> str:
         return _terminated(self._element()[1])

@@ -13,6 +13,7 @@ from typing import Any
 
 import h5py
 
+from matlab_compat.matfile import subsystem
 from matlab_compat.matfile.errors import MatFileError, damaged, too_large_for_memory, truncated
 from matlab_compat.matfile.limits import Budget
 
@@ -37,7 +38,11 @@ class _Survey:
         for reference in [reference for root in roots for reference in self._measure(root)]:
             dataset = self._file[reference]
             self._expect_progress(dataset.nbytes)
-            dataset[()]
+            content = dataset[()].T
+            if dataset.attrs.get("MATLAB_class") == subsystem.DIRECTORY_CLASS.encode():
+                subsystem.check_directory(self._file[content.flat[0]][()], "<")
+            elif "MATLAB_object_decode" in dataset.attrs or subsystem.is_reference(content):
+                subsystem.check_reference(content)
 
     def _measure(self, node: Any) -> Iterator[Any]:
         """Charge for all below `node`, as often as it is referred to, and yield its datasets.

@@ -106,7 +106,10 @@ class _File:
         stream = io.BytesIO(content.tobytes())
         if stream.read(8)[:4] != (b"\0\1IM" if self._order == "<" else b"\1\0MI"):
             raise damaged("the part that holds its objects lacks its version mark")
-        ArrayReader(stream, self._order, self._budget).array()
+        reader = ArrayReader(stream, self._order, self._budget)
+        reader.array()
+        if not reader.met_directory:
+            raise damaged("the directory of its objects is missing")
 
     def _contents(self) -> Iterator[tuple[int, _Variable]]:
         start, budget = _HEADER_BYTES, Budget()

@@ -101,16 +101,20 @@ class Lines:
     def string(self, length: int) -> str:
         """A string of `length` bytes, which may span lines.
 
-        An editor that changes the encoding or trims spaces leaves the length as it was. Then the
-        string is taken to be the line, provided that the next header follows.
+        An editor that changes the encoding or trims spaces leaves the length as it was. So the
+        length may also count the text as UTF-8; failing that, the string is taken to be the line.
         """
         start = self._position
         first_end = self._line_end(start)
-        first = self._content[start:first_end]
-        recoded = not first.isascii() and len(decode(first).encode()) == length
-        if not recoded and self._content[start + length : start + length + 1] == b"\n":
+        stated = self._content[start : start + length]
+        if not is_utf8(stated):
+            recoded = decode(stated).encode()[:length].decode(errors="ignore")
+            if not recoded.isascii() and self._content.startswith(b"\n", start + len(recoded)):
+                return self._decode(self._take(start + len(recoded)))
+        if self._content.startswith((b"\n", b"\r\n"), start + length):
             return self._decode(self._take(start + length))
-        if first_end == len(self._content) and len(first) < length:
+        first = self._content[start:first_end]
+        if start + length > len(self._content) and not self._content.endswith(b"\n\n"):
             raise truncated(f"it ends within the text on line {self._line_number()}")
         if first.isascii() and len(first.rstrip()) > length:
             raise self.damaged(f"a text of {length} characters is announced, but more follow")

@@ -13,7 +13,7 @@ from scipy import sparse
 from matlab_compat.cells import Cell
 from matlab_compat.matfile import values
 from matlab_compat.matfile.encoding import decode, plain_bytes
-from matlab_compat.matfile.errors import MatFileError, MatFileWarning
+from matlab_compat.matfile.errors import MatFileError, MatFileWarning, truncated
 from matlab_compat.matfile.limits import MAX_DIMENSIONS, Budget
 from matlab_compat.matfile.lines import Lines
 from matlab_compat.matfile.values import MatObject, Shape
@@ -47,6 +47,8 @@ def read(path: Path, is_wanted: Callable[[str], bool], budget: Budget) -> dict[s
         name, value = reader.variable()
         if is_wanted(name):
             variables[name] = value
+    if re.search(rb"\n# ?(n|na|nam|name)?\Z", content[-8:]):
+        raise truncated("it ends within the header of a variable")
     if lines.assumed_code_page:
         _warn(path, "its text is not UTF-8 and was read as Windows-1252; check accented names")
     if content[-1:].isdigit():

@@ -80,7 +80,7 @@ def _workspace(scope: Mapping[str, Any]) -> dict[str, Any]:
     """The data among a script's names: not modules, functions, or constants such as `Inf`."""
     constants = vars(sys.modules["matlab_compat"])
     variables = {}
-    for name, value in scope.items():
+    for name, value in list(scope.items()):
         if name.startswith("_") or (name in constants and constants[name] is value):
             continue
         try:
@@ -147,8 +147,7 @@ def _write_with_scipy(path: Path, variables: dict[str, Any], flags: set[str]) ->
 
 
 def _write_with_matio(path: Path, variables: dict[str, Any], flags: set[str]) -> None:
-    import matio
-    from matio.utils import matclass
+    from matlab_compat.matfile.decoded import matclass, matio  # A slow import.
 
     if "-v4" in flags:
         raise MatFileError("'-v4' holds only matrices and ASCII text. Use '-v7'.")

@@ -10,10 +10,10 @@ import numpy as np
 from scipy import sparse
 from scipy.io.matlab import MatlabObject
 
-from matlab_compat.cells import iscell
+from matlab_compat.cells import StructArray, iscell
 from matlab_compat.matfile.errors import MatFileError
 from matlab_compat.matfile.limits import MAX_DEPTH
-from matlab_compat.matfile.values import MatObject, Shape, StructArray, cell_of
+from matlab_compat.matfile.values import MatObject, Shape, cell_of
 
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,62}")
 
@@ -45,9 +45,6 @@ class Converter:
             return np.zeros((0, 0))
         if isinstance(value, str | PurePath):
             return self._array(np.array([str(value)]), where, depth)
-        if type(value).__name__ in ("DataFrame", "Categorical", "MatlabContainerMap"):
-            self._need_matio()  # A table, a categorical or a containers.Map, as mat-io reads them.
-            return value
         if isinstance(value, Mapping):
             return self._structs([value], (1, 1), where, depth)
         if isinstance(value, MatObject):

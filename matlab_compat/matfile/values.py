@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from matlab_compat.cells import Cell
+from matlab_compat.cells import Cell, StructArray
 from matlab_compat.matfile.errors import damaged
 from matlab_compat.matfile.limits import MAX_DIMENSIONS
 from matlab_compat.structs import Struct
@@ -32,15 +32,6 @@ class MatObject:
 
     def __repr__(self) -> str:
         return f"<{self.classname} object>"
-
-
-class StructArray(Cell):
-    """A cell of structs that MATLAB holds as one struct array, and that is saved as one.
-
-    `fields` serves an empty array, which has no element to tell its fields.
-    """
-
-    fields: tuple[str, ...] = ()
 
 
 def checked_shape(sizes: Iterable[int]) -> Shape:
