@@ -180,7 +180,7 @@ def _channels(numbers: Any, count: int, name: str) -> Matrix:
     chosen = as_matrix(numbers, f"feedback: {name}").ravel()
     if not np.isin(chosen, _numbers(0, count)).all():
         raise ValueError(f"feedback: {name} holds numbers from 1 to {count}, but got {numbers!r}")
-    return np.eye(count).take(chosen.astype(int) - 1, axis=0)
+    return np.asarray(np.eye(count)[chosen.astype(int) - 1])
 
 
 def _numbers(before: int, count: int) -> list[int]:

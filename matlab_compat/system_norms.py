@@ -27,7 +27,7 @@ def h2_norm(A: Matrix, B: Matrix, C: Matrix, D: Matrix, *, sampled: bool) -> flo
     A, B, C = _balanced(A, B, C)
     T, U = linalg.schur(A, output="complex")
     poles = np.diag(T)
-    if (_depth_in_stable_region(poles, sampled) <= _EPS * np.abs(poles)).any():
+    if (_depth_in_stable_region(poles, sampled) <= _rounding(poles)).any():
         return math.inf
     factor = _gramian_factor(T, U.conj().T @ B, sampled)
     return math.hypot(np.linalg.norm(C @ U @ factor), np.linalg.norm(D))
@@ -44,7 +44,7 @@ def peak_gain(A: Matrix, B: Matrix, C: Matrix, D: Matrix, *, sampled: bool) -> t
         return _largest_singular_value(D), 0.0
     response = _Response(*_balanced(A, B, C), D, sampled)
     poles = response.poles
-    on_boundary = np.abs(_depth_in_stable_region(poles, sampled)) <= 4 * _EPS * np.abs(poles)
+    on_boundary = np.abs(_depth_in_stable_region(poles, sampled)) <= _rounding(poles)
     if on_boundary.any():
         return math.inf, float(response.frequencies_of(poles[on_boundary]).min())
 
@@ -165,6 +165,11 @@ def _balanced(A: Matrix, B: Matrix, C: Matrix) -> tuple[Matrix, Matrix, Matrix]:
 
 def _depth_in_stable_region(poles: Matrix, sampled: bool) -> Matrix:
     return np.asarray(1 - np.abs(poles) if sampled else -poles.real)
+
+
+def _rounding(poles: Matrix) -> float:
+    """A pole this near the boundary cannot be told from one on it."""
+    return 4 * _EPS * float(np.abs(poles).max())
 
 
 def _largest_singular_value(matrix: Matrix) -> float:

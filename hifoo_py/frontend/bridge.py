@@ -104,9 +104,8 @@ def _encoded(text: str) -> Any:
     return np.frombuffer(text.encode(errors="replace"), dtype=np.uint8)
 
 
-def _end_with_caller(folder: Path) -> None:
+def _end_with_caller(caller: int, folder: Path) -> None:
     """Leave neither a search running nor the folder behind if the caller is killed."""
-    caller = os.getppid()
     while os.getppid() == caller:
         time.sleep(0.25)
     shutil.rmtree(folder, ignore_errors=True)
@@ -136,9 +135,12 @@ def main(folder: Path) -> None:
     signal.signal(signal.SIGINT, _interrupt_once)
     if os.name == "posix":  # Octave starts its children with signals blocked.
         signal.pthread_sigmask(signal.SIG_SETMASK, [])
-    threading.Thread(target=_end_with_caller, args=[folder], daemon=True).start()
+    caller = os.getppid()
+    threading.Thread(target=_end_with_caller, args=[caller, folder], daemon=True).start()
     with redirect_stdout(_Console()):
         serve(folder)
+    if os.getppid() != caller:
+        _end_with_caller(caller, folder)
 
 
 if __name__ == "__main__":

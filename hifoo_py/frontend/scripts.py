@@ -46,10 +46,13 @@ def run_script(script: Path) -> int:
         script = with_suffix
     if script.suffix.lower() in (".py", ".mat", ".mlx"):
         raise HifooError(f"{script} is not a MATLAB script: `hifoo run` takes a .m text file")
+    content = script.read_bytes()
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        raise HifooError(f"{script} is in UTF-16, which Octave does not read. Save it as UTF-8")
     script = script.absolute()
     beside = [] if os.pathsep in str(script.parent) else [script.parent]
     with tempfile.TemporaryDirectory(prefix="hifoo-run-") as scratch:
-        for name, source in _local_functions(script.read_bytes()).items():
+        for name, source in _local_functions(content).items():
             Path(scratch, f"{name}.m").write_bytes(source)
         return run_octave_on_terminal(
             f"pin_hifoo({octave_string(MATLAB_FOLDER)}); source({octave_string(script)});",
@@ -65,7 +68,7 @@ def _local_functions(script: bytes) -> dict[str, bytes]:
     MATLAB has them at the end of the file, where Octave defines them too late. As files on the
     path they are there from the start, and they survive the script's `clear all`.
     """
-    script = _BLOCK_COMMENT.sub(b"", script.removeprefix(codecs.BOM_UTF8))
+    script = _BLOCK_COMMENT.sub(b"", b"\n".join(script.removeprefix(codecs.BOM_UTF8).splitlines()))
     headers = list(_FUNCTION_HEADER.finditer(script))
     if not headers or not _LINE_COMMENT.sub(b"", script[: headers[0].start()]).strip():
         return {}  # no functions, or a function file, which Octave runs as it is

@@ -1,10 +1,12 @@
 """hifoo.m, its bridge and `hifoo run`, through a real Octave."""
 
 import os
+import re
 import shutil
 import signal
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -41,8 +43,9 @@ plants = {G, odd, 'plänt.mat', descriptor, tf(1, [1 1])};
 r.model_class = class(K);
 r.model_gain = K.d;
 
-options = struct('prtlevel', 0, 'struct', struct('type', 'pi'));
-K = hifoo(ss(0.5, 1, -1, 0, 0.25), '+', options);
+options = struct('prtlevel', 0);
+options.struct = struct('type', 'affine', 'K0', 0, 'basis', {{2}}, 'names', {{'half'}});
+K = hifoo(ss(1.5, 1, 1, 0, 0.25), 's', ss(-1), options);
 r.Ts = K.Ts;
 r.parameters = K.UserData;
 
@@ -90,42 +93,32 @@ def test_a_session_beside_another_hifoo(workplace, capfd):
     assert "nrand" in r.warning
     assert "warning: hifoo: " in capfd.readouterr().err
 
-    assert (r.Ts.item(), list(r.parameters)) == (0.25, ["Kp", "Ki"])
+    assert (r.Ts.item(), r.parameters.half.item()) == pytest.approx((0.25, -0.75), abs=1e-3)
     assert r.error[0] == "hifoo:input"
     assert "%" in r.error[1]
     assert not list((workplace / "tmp").glob("oct-*"))
 
 
 @pytest.mark.octave
-def test_two_scripts_at_once_each_get_their_own_answer(workplace):
-    for name, pole in ("first", -1), ("second", -4):
-        script = f"{PLANT}P.A = {pole}; K = hifoo(P, 't', struct('prtlevel', 0)); disp(K.d)"
-        (workplace / f"{name}.m").write_text(script)
-    runs = [
-        subprocess.Popen([*HIFOO, "run", name], stdout=subprocess.PIPE)
-        for name in ("first", "second")
-    ]
-    gains = [float(run.communicate()[0]) for run in runs]
-    assert gains == pytest.approx([1 - 2**0.5, 4 - 17**0.5], abs=2e-3)
-
-
-@pytest.mark.octave
-def test_addpath_alone_is_enough_and_a_seeded_script_repeats(workplace, monkeypatch, capsys):
+def test_two_seeded_scripts_at_once_with_addpath_alone(workplace, monkeypatch, capsys):
     folder = shutil.copytree(scripts.MATLAB_FOLDER, workplace / "matlab")
     monkeypatch.setattr(scripts, "MATLAB_FOLDER", folder)
     assert main(["path"]) == 0
-    # The user's own COMPleib.m serves for names, as it does for the original.
-    code = """for k = 1:2
-        randn('state', 7);
-        K = hifoo('toy2', '+', 1, struct('prtlevel', 0));
-        printf('%.17g,', K.a, K.b, K.c, K.d); printf('\\n');
-    end"""
+    # There is no store, so the name must come from the user's own COMPleib.m.
     paths = [SAMPLES / "download", capsys.readouterr().out.removesuffix("\n")]
     environment = {"PATH": os.defpath, "HIFOO_COMPLEIB": str(workplace / "absent")}
-    first, second = run_octave(code, paths=paths, env=environment).stdout.split()
+
+    def design(plant):
+        code = f"{PLANT}randn('state', 7); [~, f] = hifoo({plant}, 't'); printf('%.9f', f)"
+        return run_octave(code, paths=paths, env=environment).stdout
+
+    with ThreadPoolExecutor() as pool:
+        logs = list(pool.map(design, ["P", "'toy2'"]))
+    # Under the gain -k, the squared H2 norm of TOY2 is 2/k + 3k/2.
+    optima = [(2**0.5 - 1) ** 0.5, 12**0.25]
+    assert [float(log.split()[-1]) for log in logs] == pytest.approx(optima)
+    first, second = (re.search(r"seed (\d+)", log)[1] for log in logs)
     assert first == second
-    a, b, c, d = map(float, first.split(",")[:4])
-    assert np.linalg.eigvals([[0, 1, 0], [-1, d, c], [0, b, a]]).real.max() < 0
 
 
 @pytest.mark.octave
@@ -183,7 +176,8 @@ def descendants(process_id):
 @pytest.mark.parametrize(
     ("script", "status", "message"),
     [
-        (b"\xef\xbb\xbf% caf\xe9\r\nexit(7)\r\n", 7, ""),
+        (b"\xef\xbb\xbf% caf\xe9\r\nexit(f())\r\nfunction n = f()\r\nn = 7;\r\nend", 7, ""),
+        ("exit(0)".encode("utf-16"), 2, "Save it as UTF-8"),
         (
             b"% A function file.\nfunction job\nhifoo(@sin);\nend",
             1,

@@ -59,6 +59,12 @@ def model(*matrices):
         (model(0, 1, 1, 0), False, math.inf, (math.inf, 0)),
         (model([[0, 2], [-2, 0]], [[0], [1]], [1, 0], 0), False, math.inf, (math.inf, 2)),
         (model([[-1, 1], [0, -1]], [[0], [1]], [-1, 1], 0), False, 0.5, (0.5, 1)),
+        (
+            model([[-0.7, 0.7], [0.3, -0.1 * 3]], [[1], [0]], [1, 0], 0),
+            False,
+            math.inf,
+            (math.inf, 0),
+        ),
         (model(-1, 0, 1, 0), False, 0, (0, 0)),
         (model(-0.5, 1, 1, 0), True, math.sqrt(4 / 3), (2, math.pi)),
         (model(0, 1, 1, 1), True, math.sqrt(2), (2, 0)),

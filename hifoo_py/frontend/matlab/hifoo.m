@@ -44,6 +44,9 @@ reply = call_python(request);
 K = reply.K;
 if reply.as_model
     K = ss(K.a, K.b, K.c, K.d, reply.Ts);
+    if reply.Ts ~= 0
+        K.Ts = reply.Ts;  % Octave's ss drops the sample time of a static gain
+    end
     if isfield(reply.K, 'parameters')
         K.UserData = reply.K.parameters;
     end

@@ -51,7 +51,12 @@ end
 end
 
 function wrapped = plain_model(given, where)
-model = ss(given);
+try
+    model = ss(given);
+catch failure
+    error('hifoo:input', 'hifoo: %s is a %s with no state-space form (%s)', ...
+        where, class(given), failure.message);
+end
 [data.A, data.B, data.C, data.D, data.E, data.Ts] = dssdata(model);
 data.InputGroup = get(given, 'InputGroup');
 data.OutputGroup = get(given, 'OutputGroup');
