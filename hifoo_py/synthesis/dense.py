@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from enum import Enum, auto
 
 import numpy as np
 
@@ -35,6 +36,16 @@ _EVERY_ORDER = 8
 """Up to here the continuation visits each order; beyond, each is half as high again as the last."""
 
 
+class Scope(Enum):
+    """How much of the design at one order to do."""
+
+    WHOLE = auto()
+    SCOUT = auto()
+    """The search, without the last digits of its winner."""
+    DESCENT = auto()
+    """From `Problem.init` alone, to the last digits."""
+
+
 @dataclass(frozen=True, eq=False)
 class Finding:
     controller: Controller
@@ -63,12 +74,12 @@ def design_dense(problem: Problem, run: Run) -> Outcome:
     return Outcome(controller, assessment, certificate, reason, warnings)
 
 
-def design_one_order(problem: Problem, run: Run, lower: Finding | None) -> Finding:
+def design_one_order(problem: Problem, run: Run, lower: Finding | None, scope: Scope) -> Finding:
     """One rung of the continuation by itself, for callers whose plants change between rungs."""
     landscape = Landscape.of(problem, scaling_of(problem), run.settings.hinf_tolerance)
     drafts = Drafts(problem, landscape.scaling, lambda: run.cut_short)
     with open_workers(run) as workers:
-        return _design_order(landscape, run, workers, drafts, lower)
+        return _design_order(landscape, run, workers, drafts, lower, scope)
 
 
 def scaling_of(problem: Problem) -> Scaling:
@@ -129,7 +140,12 @@ def _with_dense_plants(problem: Problem) -> Problem:
 
 
 def _design_order(
-    landscape: Landscape, run: Run, workers: Workers, drafts: Drafts, lower: Finding | None
+    landscape: Landscape,
+    run: Run,
+    workers: Workers,
+    drafts: Drafts,
+    lower: Finding | None,
+    scope: Scope = Scope.WHOLE,
 ) -> Finding:
     problem, size = landscape.problem, landscape.coordinates.size
     if not size:
@@ -151,9 +167,11 @@ def _design_order(
         tariff = replace(tariff, gain_limit=max(tariff.gain_limit, gain))
     race = Race(landscape, run, workers, tariff)
     search = Search(race, drafts, given, known if known and known.order < problem.order else None)
-    reason = search.run()
-    leanings = polish(race, min(race.spent // 5 + 30 * size + 50, search.budget // 5))
-    if run.settings.refine:
+    reason = search.descend() if scope is Scope.DESCENT else search.run()
+    leanings = Leanings()
+    if scope is not Scope.SCOUT:
+        leanings = polish(race, min(race.spent // 5 + 30 * size + 50, search.budget // 5))
+    if run.settings.refine and scope is not Scope.SCOUT:
         sample_gradients(race, min(race.spent // 50 + 4, 6 * size))
     leader = race.entries[race.leader]
     if leader.stop_reason is StopReason.ITERATION_LIMIT:

@@ -54,6 +54,12 @@ class Search:
                 return StopReason.NO_PROGRESS
         return race.run.cut_short or StopReason.GOAL_REACHED
 
+    def descend(self) -> StopReason:
+        """Follow the given start alone."""
+        (index,) = self.race.heat(self.given[:1], self._first_leg, self.budget)
+        reason = self.race.entries[index].stop_reason
+        return reason if reason and reason is not StopReason.OUTPACED else StopReason.NO_PROGRESS
+
     def _patience(self, leader: Candidate) -> int:
         """How many heats may bring nothing. Few, if the starts keep finding the same minimum."""
         if leader.best.violation:

@@ -8,12 +8,13 @@ from dataclasses import replace
 from hifoo_py.errors import HifooError
 from hifoo_py.model import Assessment, Controller, Problem
 from hifoo_py.synthesis.assessment import assess_dense, standing
-from hifoo_py.synthesis.dense import certified, climb, design_dense, scaling_of
+from hifoo_py.synthesis.dense import certified, climb, design_dense
 from hifoo_py.synthesis.diagnosis import explain
 from hifoo_py.synthesis.landscape import Landscape
 from hifoo_py.synthesis.large.full import FullModel, Trial, check, full_models, is_small
 from hifoo_py.synthesis.large.remarks import fixed_unstable_mode, iterative_warnings
-from hifoo_py.synthesis.large.rounds import AGREEMENT, Rounds
+from hifoo_py.synthesis.large.progress import AGREEMENT
+from hifoo_py.synthesis.large.rounds import Rounds
 from hifoo_py.synthesis.large.surrogate import Surrogate
 from hifoo_py.synthesis.outcome import Outcome
 from hifoo_py.synthesis.run import Run
@@ -27,11 +28,10 @@ def design_any_size(problem: Problem, run: Run) -> Outcome:
     if not any(models):
         return design_dense(problem, run)
     with _refusing_memory_errors():
-        rounds = Rounds(problem, models)
-        rounds.refuse_early(problem, run)
+        rounds = Rounds(problem, models, run)
         finding = climb(problem, run, rounds.design)
         assert rounds.best is not None
-        _take_care(models)
+        _confirm_from_now(models)
         trial = check(problem, models, finding.controller, rounds.best)
         if _was_misjudged(finding.assessment, trial.assessment) and not run.cut_short:
             finding = rounds.resume(problem, run, trial)
@@ -58,14 +58,14 @@ def assess_any_size(problem: Problem, controller: Controller) -> Assessment:
     if is_small(problem):
         return assess_dense(problem, controller)
     models = full_models(problem, controller.order)
-    _take_care(models)
+    _confirm_from_now(models)
     with _refusing_memory_errors():
         return check(problem, models, controller).assessment
 
 
-def _take_care(models: list[FullModel | None]) -> None:
+def _confirm_from_now(models: list[FullModel | None]) -> None:
     for model in filter(None, models):
-        model.careful = True
+        model.confirms = True
 
 
 def _was_misjudged(quick: Assessment, careful: Assessment) -> bool:

@@ -54,8 +54,8 @@ class FullModel:
         self._loop_size = plant.states + order, plant.disturbances + plant.errors
         self.plant: AnyPlant = plant
         """As it is worked on: sparse while the iterative methods serve."""
-        self.careful = False
-        """Whether values come from the most thorough method that the size allows."""
+        self.confirms = False
+        """Whether a sparse plant that is small enough is evaluated densely."""
         if isinstance(plant, Plant) and self._is_better_sparse(plant):
             self.plant = SparsePlant(
                 **{name: getattr(plant, name) for name in SIGNALS}, Ts=plant.Ts
@@ -84,7 +84,7 @@ class FullModel:
     def close(self, controller: Controller, *, read: bool = True) -> FullLoop | None:
         """The loop, with its measures taken if `read`. None if the loop is not well posed."""
         measures = self.measures if read else []
-        confirm = self.careful and self.states <= CONFIRMED_UP_TO and self.may_be_dense
+        confirm = self.confirms and self.states <= CONFIRMED_UP_TO and self.may_be_dense
         if isinstance(self.plant, SparsePlant) and not confirm:
             try:
                 loop = SparseLoop(self.plant, self.mass, controller)
@@ -97,7 +97,7 @@ class FullModel:
                 return loop
             self.plant = self.dense
         quiet = measured_loop(Spec(self.dense, H2Norm()), controller)
-        return None if quiet is None else DenseLoop(quiet, self.careful)
+        return None if quiet is None else DenseLoop(quiet)
 
     def _is_better_sparse(self, plant: Plant) -> bool:
         wide = self.uses_channels and min(plant.D11.shape) > FEW_CHANNELS
@@ -201,7 +201,5 @@ def check(
 
 def _loop(model: FullModel, controller: Controller, known: Trial | None) -> FullLoop | None:
     loop = known.loops[model] if known else None
-    if isinstance(loop, DenseLoop) and model.careful:
-        loop.take_care()
-        return loop
-    return loop if loop and model.states > CONFIRMED_UP_TO else model.close(controller)
+    is_final = loop is not None and (loop.is_dense or model.states > CONFIRMED_UP_TO)
+    return loop if is_final else model.close(controller)

@@ -3,7 +3,6 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -167,22 +166,12 @@ class FullLoop(ABC):
 
 
 class DenseLoop(FullLoop):
-    """`careful` takes the H-infinity norm from the slow, thorough method and not the kernel."""
-
-    def __init__(self, loop: ClosedLoop, careful: bool) -> None:
-        self._loop, self._careful = loop, careful
+    def __init__(self, loop: ClosedLoop) -> None:
+        self._loop = loop
         poles = np.linalg.eigvals(loop.A).astype(complex)
         operator, poles = DenseOperator(loop), poles[poles.imag >= 0]
         order = np.argsort(-operator.edge(poles), kind="stable")
         super().__init__(operator, Spectrum(poles[order]), loop.A)
-
-    def take_care(self) -> None:
-        """From now on, read as a careful loop does."""
-        if not self._careful and self._has_few_channels:
-            self._readings = {
-                m: r for m, r in self._readings.items() if not isinstance(m, HinfNorm)
-            }
-        self._careful = True
 
     def gramians(
         self, level: float, inputs: list[Array], outputs: list[Array]
@@ -200,19 +189,13 @@ class DenseLoop(FullLoop):
             [_factor(lyapunov.observability(X @ X.T)) / scales for X in C],
         )
 
-    @cached_property
-    def _has_few_channels(self) -> bool:
-        return min(self._loop.D.shape) <= FEW_CHANNELS
-
     def _h2(self) -> float:
         return H2Norm().evaluate(self._loop).value
 
     def _hinf(self) -> Reading:
-        if not self._has_few_channels:
+        if min(self._loop.D.shape) > FEW_CHANNELS:
             return super()._hinf()
-        if self._careful:
-            return Reading(HinfNorm().evaluate(self._loop).value)
-        return Reading(quick_value(HinfNorm(), self._loop))
+        return Reading(HinfNorm().evaluate(self._loop).value)
 
 
 class SparseLoop(FullLoop):

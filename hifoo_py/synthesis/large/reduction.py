@@ -6,29 +6,32 @@ from dataclasses import dataclass
 import numpy as np
 
 from hifoo_py.measures import H2Norm, stability_margin
-from hifoo_py.model import Controller, Measure, Plant, Spec
+from hifoo_py.model import Controller, Measure, Plant, SparsePlant, Spec
 from hifoo_py.synthesis.assessment import measured_loop
 from hifoo_py.synthesis.large.full import FullModel, Trial
 from hifoo_py.synthesis.large.loops import quick_value
 from hifoo_py.synthesis.large.subspace import Subspace
 
 _FIRST_SIZES = 6, 12
-_FIRST_WEIGHT = 1e-2
+_COARSE_WEIGHT = 1e-2
+_CONVERGED = 3e-5
 _GROWTH = 1.3
 _WORTHWHILE = 0.75
 """A loop with more than this part of the full loop's states saves too little."""
 _MOST_STATES = 150
 """The largest model of a plant that cannot be made dense."""
 _FAITHFUL_STATES = 80, 40
-_H2_LEEWAY = 30.0
+_H2_LEEWAY = 10.0
 """The energy that a model lacks is put back as a constant, so its H2 norm may be further off."""
 
 
 @dataclass(frozen=True, eq=False)
-class Witness:
-    """A trial, and the relative error that a model may make on it in each measure."""
+class _Witness:
+    """What a model has to reproduce under one controller, and the relative error it may make."""
 
-    trial: Trial
+    controller: Controller
+    margin: float
+    values: dict[Measure, float]
     tolerances: dict[Measure, float]
 
 
@@ -42,77 +45,127 @@ def discrepancy(measure: Measure, one: float, other: float, Ts: float) -> float:
 
 
 class Reduction:
+    """A coarse model for the search and a fine one for its last steps. Neither ever shrinks."""
+
     def __init__(self, model: FullModel) -> None:
         self.model, self.subspace = model, Subspace(model)
-        self.size = 0
+        self._coarse = self._fine = _FIRST_SIZES[1]
         self.is_whole = False
-        """Whether reduction has stopped paying, so that the plant stands for itself."""
+        """Whether even the coarse model has stopped paying, so that the plant stands for itself."""
 
     def begin(self, controller: Controller, trial: Trial | None) -> None:
         """Learn the first loop: the trial's if there is one, else that under this controller."""
         loop = trial.loops[self.model] if trial else None
         read = loop is not None
-        self.size = _FIRST_SIZES[1]
         if loop := loop or self.model.close(controller, read=False):
-            self.subspace.learn(loop, self.size, 1.0, read=read)
-        strong = int((self.subspace.weights > _FIRST_WEIGHT).sum())
-        self.size = self._cut(min(max(strong, _FIRST_SIZES[0]), _FIRST_SIZES[1]))
+            self.subspace.learn(loop, self._coarse, 1.0, read=read)
+        strong = int((self.subspace.weights > _COARSE_WEIGHT).sum())
+        self._coarse = self._fine = self._cut(min(max(strong, _FIRST_SIZES[0]), _FIRST_SIZES[1]))
 
     def learn(self, trial: Trial, *, is_best: bool) -> None:
         if not self.is_whole and (loop := trial.loops[self.model]):
-            self.subspace.learn(loop, max(self.size, _FIRST_SIZES[1]), 0.1 if is_best else 0.7)
+            size = max(self._coarse, self._fine // 2, _FIRST_SIZES[1])
+            self.subspace.learn(loop, size, 0.1 if is_best else 0.7)
 
-    def grow(self) -> None:
-        self.size = self._cut(math.ceil(_GROWTH * self.size) + 1)
+    def grow(self, *, coarse: bool, fine: bool) -> None:
+        self._coarse = self._larger(self._coarse) if coarse else self._coarse
+        self._fine = self._larger(self._fine) if fine else self._fine
 
-    def fit(self, witnesses: list[Witness], order: int) -> Plant:
-        """The smallest model, and none smaller than the last, that satisfies the witnesses."""
-        model, rank = self.model, len(self.subspace.weights)
+    def first_model(self) -> Plant:
+        return self.subspace.project(self._coarse)
+
+    def fit(
+        self, trials: list[tuple[Trial, dict[Measure, float]]], order: int, near: Controller | None
+    ) -> Plant:
+        """The smallest model that reproduces the trials within their tolerances.
+
+        A fine model, for work `near` a controller, also agrees there with a much larger one.
+        """
+        model, weights, size = self.model, self.subspace.weights, self._coarse
+        witnesses = [w for trial, limits in trials if (w := self._witness(trial, limits))]
+        if near is not None and not self.is_whole:
+            size = max(size, self._fine)
+            if all(trial.controller is not near for trial, _ in trials):
+                size = self._converged_size(near, size)
         limit = _WORTHWHILE * (model.states + order) - order
         if order > 0.6 * model.states:  # Such a controller would see what a model leaves out.
             limit = 0
-        limit = min(limit, math.inf) if model.may_be_dense else _MOST_STATES
-        while not self.is_whole:
-            self.is_whole = self.size > limit and model.may_be_dense
-            if not self.is_whole:
-                self.size = min(self.size, _MOST_STATES if not model.may_be_dense else self.size)
-                plant = self.subspace.project(min(self.size, rank))
-                if self.size >= min(rank, limit) or all(self._holds(plant, w) for w in witnesses):
-                    return plant
-                self.grow()
-        return model.dense
+        plant = None
+        while not self.is_whole and (size <= limit or not model.may_be_dense):
+            size = size if model.may_be_dense else min(size, _MOST_STATES)
+            plant = self.subspace.project(size)
+            is_last = size >= len(weights) or (size == _MOST_STATES and not model.may_be_dense)
+            if is_last or all(self._holds(plant, each) for each in witnesses):
+                break
+            plant, size = None, self._larger(size)
+        if near is not None:
+            self._fine = size
+        else:
+            self._coarse, self.is_whole = size, plant is None
+        return plant or model.dense
 
     def faithful(self, trial: Trial) -> Plant:
-        """The plant itself if it is dense; else a model that near this loop is as good as it."""
-        loop = trial.loops[self.model]
-        narrow = isinstance(self.model.plant, Plant) and not self.subspace.is_orthogonal
-        if self.is_whole or narrow or loop is None:
+        """The plant, or a model that near this loop has the plant's values and gradients."""
+        loop, subspace = trial.loops[self.model], self.subspace
+        if self.is_whole or loop is None:
             return self.model.dense
-        size = _FAITHFUL_STATES[self.subspace.is_orthogonal]
-        self.subspace.learn(loop, size // 2, 0.0)
-        return self.subspace.project(min(size, len(self.subspace.weights)))
+        if isinstance(self.model.plant, SparsePlant) or subspace.is_orthogonal:
+            size = _FAITHFUL_STATES[subspace.is_orthogonal]
+            subspace.learn(loop, size // 2, 0.0)
+            return subspace.project(size)
+        size = int((subspace.weights > 1e-11).sum())
+        if subspace.is_exhausted and size < 0.6 * self.model.states:
+            plant = subspace.project(size)
+            exact = self._witness(trial, dict.fromkeys(self.model.measures, 1e-9))
+            if exact and self._holds(plant, exact):
+                return plant
+        return self.model.dense
+
+    def _witness(self, trial: Trial, tolerances: dict[Measure, float]) -> _Witness | None:
+        if (loop := trial.loops[self.model]) is None:
+            return None
+        values = {measure: loop.read(measure).value for measure in self.model.measures}
+        return _Witness(trial.controller, loop.margin, values, tolerances)
+
+    def _converged_size(self, controller: Controller, size: int) -> int:
+        """The size from which on more states hardly change this loop's values."""
+        measures, coarse = self.model.measures, self._coarse
+        is_slow = self.subspace.is_orthogonal or all(isinstance(m, H2Norm) for m in measures)
+        most = min(len(self.subspace.weights), 2 * coarse + 4 if is_slow else 4 * coarse)
+        loop = measured_loop(Spec(self.subspace.project(most), H2Norm()), controller)
+        if loop is None or size >= most:
+            return size
+        values = {measure: quick_value(measure, loop) for measure in measures}
+        limits = {m: _CONVERGED / (_H2_LEEWAY if isinstance(m, H2Norm) else 1) for m in measures}
+        largest = _Witness(controller, stability_margin(loop), values, limits)
+        if self.subspace.is_wide and H2Norm() in measures:
+            return most
+        while size < most and not self._holds(self.subspace.project(size), largest):
+            size = self._larger(size)
+        return min(size, most)
+
+    def _larger(self, size: int) -> int:
+        return self._cut(math.ceil(_GROWTH * size) + 1)
 
     def _cut(self, least: int) -> int:
         """A size near `least` at which the weights drop, so that no pair of states is split."""
         weights = self.subspace.weights[least - 1 : least + 2]
         return least + int(np.argmax(weights[:-1] / weights[1:])) if len(weights) > 1 else least
 
-    def _holds(self, plant: Plant, witness: Witness) -> bool:
-        full = witness.trial.loops[self.model]
-        loop = measured_loop(Spec(plant, H2Norm()), witness.trial.controller)
-        if full is None or loop is None:
+    def _holds(self, plant: Plant, witness: _Witness) -> bool:
+        if (loop := measured_loop(Spec(plant, H2Norm()), witness.controller)) is None:
             return True
         margin = stability_margin(loop)
-        if not full.margin > 0 and abs(margin - full.margin) > 0.2 * abs(full.margin):
-            return abs(margin - full.margin) < 1e-10 * full.operator.size
-        if full.margin > 0 and not margin > 0:
+        if witness.margin > 0 and not margin > 0:
             return False
-        for measure in self.model.measures:
+        if not witness.margin > 0 and abs(margin - witness.margin) > 0.2 * abs(witness.margin):
+            return abs(margin - witness.margin) < 1e-10 * float(np.abs(loop.A).max(initial=0))
+        for measure, value in witness.values.items():
             tolerance = witness.tolerances[measure]
             if isinstance(measure, H2Norm):
                 tolerance *= math.inf if self.subspace.is_wide else _H2_LEEWAY
-            if tolerance < 2 and not measure.stops_when_stable:
-                value = quick_value(measure, loop)
-                if discrepancy(measure, value, full.read(measure).value, plant.Ts) > tolerance:
-                    return False
+            if tolerance >= 2 or measure.stops_when_stable:
+                continue
+            if discrepancy(measure, quick_value(measure, loop), value, plant.Ts) > tolerance:
+                return False
         return True

@@ -65,6 +65,11 @@ class Subspace:
         left = np.hstack([np.sqrt(memory) * self._left, left])
         self._right, self._left, self.weights = _balanced(right, left, 4 * size + 60)
 
+    @property
+    def is_exhausted(self) -> bool:
+        """Whether the states that were dropped had next to no weight."""
+        return not len(self.weights) or bool(self.weights[-1] < 1e-9)
+
     def project(self, size: int) -> Plant:
         """The plant on the first states; w and z lose the directions that those do not reach."""
         model, plant = self._model, self._model.plant

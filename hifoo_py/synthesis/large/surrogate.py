@@ -82,6 +82,16 @@ def slack(problem: Problem, values: list[float]) -> list[float]:
     return slacks
 
 
+def tolerances(problem: Problem, trial: Trial, least: float) -> dict[Measure, float]:
+    """The error that a model may make on a trial: more, in a spec that is far from deciding."""
+    allowed: dict[Measure, float] = {}
+    rooms = slack(problem, list(trial.assessment.values))
+    for spec, room in zip(problem.specs, rooms, strict=True):
+        measure = effective_measure(problem, spec)
+        allowed[measure] = min(allowed.get(measure, 2.0), max(least, 0.2 * room))
+    return allowed
+
+
 def _matched(
     spec: Spec, measure: Measure, controller: Controller, full: float
 ) -> tuple[Spec, float]:

@@ -1,0 +1,97 @@
+"""How the rounds at one order stand, and when they end."""
+
+import math
+from dataclasses import dataclass
+
+from hifoo_py.model import Controller, Problem, Status, StopReason
+from hifoo_py.synthesis.assessment import standing
+from hifoo_py.synthesis.dense import Finding
+from hifoo_py.synthesis.large.full import Trial
+
+AGREEMENT = 1e-4
+"""A prediction this close to the full value ends the rounds."""
+_MISLEADING = 0.1
+"""After an error this large, the search begins afresh and not from where it ended."""
+_SEARCHES_AFTER_SUCCESS = 2
+_ZERO = 1e-7
+
+
+@dataclass
+class Progress:
+    anchor: Trial | None
+    """The best trial of any order."""
+    last: Trial | None = None
+    must_search: bool = True
+    """Whether the next round begins with the search from many starts."""
+    may_search: bool = True
+    error: float = math.inf
+    safety: float = 1e-5
+    """The part of each bound that the reduced problem keeps clear of."""
+    _best: tuple[Trial, Finding] | None = None
+    _idle: int = 0
+    _searches: int = 0
+
+    @property
+    def winner(self) -> tuple[Trial, Finding]:
+        """The best trial of this order, and the search that found it."""
+        assert self._best is not None
+        return self._best
+
+    @property
+    def has_succeeded(self) -> bool:
+        return self._best is not None and self._best[0].assessment.status is Status.SUCCESS
+
+    @property
+    def start(self) -> Controller:
+        """Where the next polish begins: at the last trial, unless that has led nowhere."""
+        assert self.last is not None
+        lost = self._idle > 1 or (self._idle and self.error < AGREEMENT)
+        return self.winner[0].controller if lost and self.has_succeeded else self.last.controller
+
+    def record(
+        self, problem: Problem, trial: Trial, finding: Finding, error: float, misled: float
+    ) -> bool:
+        """Take note of a round, and say whether it is the last.
+
+        `error` is that of the last models, and `misled` that of the coarse ones' promise.
+        """
+        before, is_first = self._best[0] if self._best else None, self.last is None
+        if before is None or standing(trial.assessment) < standing(before.assessment):
+            self._best = trial, finding
+        if self.anchor is None or standing(trial.assessment) <= standing(self.anchor.assessment):
+            self.anchor = trial
+        self._searches += self.must_search and self.has_succeeded
+        allowed = self.may_search and self._searches < _SEARCHES_AFTER_SUCCESS
+        self.must_search = allowed and max(error, misled) >= _MISLEADING
+        gained = before is None or is_clearly_better(trial, before)
+        self._idle = 0 if gained or self.must_search else self._idle + 1
+        self.last, self.error = trial, error
+        if finding.stop_reason is StopReason.NO_FREEDOM or is_goal(problem, trial, finding):
+            return True
+        if trial.assessment.status is not Status.SUCCESS:
+            if finding.assessment.status is Status.SUCCESS:
+                self.safety *= 4 if error < 10 * AGREEMENT else 1
+                return False
+            # A second search, on a larger model, has to agree that it cannot be done.
+            self.must_search |= allowed and is_first
+            return not self.must_search and error < 10 * AGREEMENT
+        is_best = before is None or not is_clearly_better(before, trial)
+        agreed = error < AGREEMENT and (is_best or self._idle > 1)
+        return not self.must_search and (agreed or self._idle > 3)
+
+
+def is_goal(problem: Problem, trial: Trial, finding: Finding) -> bool:
+    """Whether the goal that the reduced problem reached is reached in full too."""
+    full, reduced = trial.assessment, finding.assessment
+    if finding.stop_reason is not StopReason.GOAL_REACHED or full.status is not Status.SUCCESS:
+        return False
+    only_stability = problem.specs[0].measure.stops_when_stable
+    return only_stability or full.objective <= max(_ZERO, 2 * reduced.objective)
+
+
+def is_clearly_better(one: Trial, other: Trial) -> bool:
+    """Whether one is better by more than the models' error."""
+    new, old = standing(one.assessment), standing(other.assessment)
+    if new[:2] != old[:2]:
+        return new[:2] < old[:2]
+    return new[2] < old[2] - 2 * AGREEMENT * abs(old[2])
