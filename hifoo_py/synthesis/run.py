@@ -5,7 +5,7 @@ import signal
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, field, replace
 from types import FrameType
 
@@ -13,6 +13,8 @@ import numpy as np
 
 from hifoo_py.model import Event, Listener, Problem, Settings, StartHistory, StopReason
 from hifoo_py.synthesis.checkpoint.memo import Checkpoint, open_checkpoint
+from hifoo_py.synthesis.parallel.dispatcher import Dispatcher
+from hifoo_py.synthesis.parallel.placement import find_placement
 
 
 @dataclass
@@ -32,10 +34,11 @@ class Run:
     seed: int
     began: float
     deadline: float
-    """On the clock of `time.time`, which workers elsewhere can read too."""
+    """On the clock of `time.time`."""
     listener: Listener | None
     tally: Tally
     checkpoint: Checkpoint | None = None
+    dispatcher: Dispatcher | None = None
 
     @classmethod
     def begin(cls, settings: Settings, listener: Listener | None = None) -> "Run":
@@ -63,13 +66,16 @@ class Run:
                 self.tally.interrupted = True
 
     @contextmanager
-    def resuming(self, problem: Problem) -> Iterator["Run"]:
-        """This run with the checkpoint that its settings name, and that checkpoint's seed."""
-        if (path := self.settings.checkpoint) is None:
-            yield self
-            return
-        with open_checkpoint(path, problem, self.settings, self.seed) as checkpoint:
-            yield replace(self, seed=checkpoint.seed, checkpoint=checkpoint)
+    def equipped(self, problem: Problem) -> Iterator["Run"]:
+        """This run with the caller's joblib backend, its checkpoint and that file's seed."""
+        run = self
+        with ExitStack() as stack:
+            if (path := self.settings.checkpoint) is not None:
+                file = stack.enter_context(open_checkpoint(path, problem, self.settings, self.seed))
+                run = replace(run, seed=file.seed, checkpoint=file)
+            if (placement := find_placement(self.settings.workers)).backend is not None:
+                run = replace(run, dispatcher=stack.enter_context(closing(Dispatcher(placement))))
+            yield run
 
     @contextmanager
     def catching_interrupts(self) -> Iterator[None]:

@@ -3,12 +3,12 @@
 import time
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import dataclass, replace
 
 from hifoo_py.synthesis.candidate import Candidate, Leg, advance
 from hifoo_py.synthesis.landscape import Landscape
-from hifoo_py.synthesis.parallel.dispatcher import Dispatcher, in_order
+from hifoo_py.synthesis.parallel.dispatcher import Urgency, in_order
 from hifoo_py.synthesis.parallel.errand import current_errand
 from hifoo_py.synthesis.parallel.placement import find_placement
 from hifoo_py.synthesis.run import Run
@@ -19,6 +19,8 @@ WORTH_A_TRIP = 0.02
 """Nominal seconds that a round must save, to pay for the way to the workers and back."""
 _GRACE = 0.5
 """Seconds, beyond a few evaluations, for which workers are awaited once work has to end."""
+_PATIENCE = 0.25
+"""The part of a time limit for which workers that are still starting are awaited."""
 
 _Keep = Callable[[Candidate, Candidate], None]
 """It hears of each leg that ran to its end: the candidate before, and after."""
@@ -30,9 +32,7 @@ class Workers:
     """The compiled loop runs without the GIL, so threads do, and nothing has to be copied."""
 
     run: Run
-    pool: ThreadPoolExecutor | None = None
-    dispatcher: Dispatcher | None = None
-    _has_sent: bool = False
+    pool: ThreadPoolExecutor | None
 
     def advance_all(self, landscape: Landscape, candidates: list[Candidate], leg: Leg) -> _Legs:
         """Each candidate after one more leg, in order. Closing the generator drops the rest."""
@@ -55,22 +55,22 @@ class Workers:
     def _anywhere(
         self, landscape: Landscape, candidates: list[Candidate], leg: Leg, keep: _Keep
     ) -> _Legs:
-        if (dispatcher := self.dispatcher) is None or len(candidates) < 2:
+        if (dispatcher := self.run.dispatcher) is None or len(candidates) < 2:
             return self._here(landscape, candidates, leg, keep)
 
         def must_end() -> bool:
             return self.run.cut_short is not None or time.time() >= leg.deadline
 
         # The first round always goes, so that a cluster that is set up wrongly shows on any plant.
-        saving = (len(candidates) - 1) * leg.evaluations * landscape.cost
-        if must_end() or (self._has_sent and saving < WORTH_A_TRIP):
+        length = leg.evaluations * landscape.cost
+        if must_end() or (dispatcher.is_open and (len(candidates) - 1) * length < WORTH_A_TRIP):
             return self._here(landscape, candidates, leg, keep)
-        self._has_sent = True
 
         def arrivals() -> Generator[tuple[int, Candidate], None, None]:
-            items = [(candidate, leg, leg.deadline - time.time()) for candidate in candidates]
-            grace = _GRACE + 3 * landscape.cost
-            with closing(dispatcher.run(_leg, landscape, items, must_end, grace)) as replies:
+            left = leg.deadline - time.time()
+            items = [(candidate, leg, left) for candidate in candidates]
+            urgency = Urgency(must_end, _GRACE + 3 * landscape.cost, _PATIENCE * left + 3 * length)
+            with closing(dispatcher.run(_leg, landscape, items, urgency)) as replies:
                 for index, (after, is_whole) in replies:
                     if is_whole:
                         keep(candidates[index], after)
@@ -127,10 +127,8 @@ def _leg(landscape: Landscape, item: tuple[Candidate, Leg, float]) -> tuple[Cand
 
 @contextmanager
 def open_workers(run: Run) -> Iterator[Workers]:
-    placement, workers = find_placement(run.settings.workers), Workers(run)
-    with ExitStack() as stack:
-        if placement.threads > 1:
-            workers.pool = stack.enter_context(ThreadPoolExecutor(placement.threads, "hifoo"))
-        if placement.backend is not None:
-            workers.dispatcher = stack.enter_context(closing(Dispatcher(placement)))
-        yield workers
+    if (threads := find_placement(run.settings.workers).threads) == 1:
+        yield Workers(run, None)
+        return
+    with ThreadPoolExecutor(threads, thread_name_prefix="hifoo") as pool:
+        yield Workers(run, pool)

@@ -6,11 +6,13 @@ import argparse
 import math
 import sys
 from collections import Counter
+from contextlib import closing
 from itertools import groupby
 from typing import TYPE_CHECKING, Any
 
 from hifoo_py.cli.design_arguments import add_set_argument, options_from_arguments
 from hifoo_py.cli.exit_codes import ExitCode
+from hifoo_py.cli.scheduler import add_scheduler_argument, scheduling
 
 if TYPE_CHECKING:
     from hifoo_py.validation.job import Job
@@ -49,17 +51,20 @@ def register(commands: Any) -> None:
     add("--seed", type=int, metavar="N", help="the seed of every design (default: 0)")
     add_set_argument(parser)
     add("--json", action="store_true", help="print a list with an object for each row")
+    add_scheduler_argument(parser)
     parser.set_defaults(run=run)
 
 
 def run(args: argparse.Namespace) -> ExitCode:
     from hifoo_py.cli.result_json import strict_json
+    from hifoo_py.synthesis.parallel.spread import spread
     from hifoo_py.validation import paper
     from hifoo_py.validation.cases import matching
 
     options = options_from_arguments(args, seed=args.seed)
     rows = matching((r for r in paper.rows() if r.table in (args.table or _TITLES)), args.match)
     jobs = {row: row.job(options) for row in rows}  # A missing plant shows before any design.
+    designs = spread(_record, None, jobs.items(), jobs[rows[0]].settings.workers)
     records: list[dict[str, Any]] = []
 
     def say(*lines: str) -> None:
@@ -67,14 +72,17 @@ def run(args: argparse.Namespace) -> ExitCode:
 
     say(paper.TABLES["source"])
     try:
-        for table, its_rows in groupby(rows, lambda row: row.table):
-            say("", f"Table {table}: {_TITLES[table]}", _heading(table))
-            for row in its_rows:
-                records.append(_record(row, jobs[row]))
-                say(_line(row, records[-1]))
-            counts = Counter(record["outcome"] for record in records if record["table"] == table)
-            outcomes = ", ".join(f"{counts[outcome]} {outcome}" for outcome in paper.Outcome)
-            say(f"Beside the best feasible published value, to three digits: {outcomes}.")
+        with scheduling(args), closing(designs):
+            for table, its_rows in groupby(rows, lambda row: row.table):
+                say("", f"Table {table}: {_TITLES[table]}", _heading(table))
+                for row in its_rows:
+                    records.append(next(designs))
+                    say(_line(row, records[-1]))
+                counts = Counter(
+                    record["outcome"] for record in records if record["table"] == table
+                )
+                outcomes = ", ".join(f"{counts[outcome]} {outcome}" for outcome in paper.Outcome)
+                say(f"Beside the best feasible published value, to three digits: {outcomes}.")
     finally:  # An interrupted run still gives its finished rows.
         if args.json:
             print(strict_json(records))
@@ -85,10 +93,11 @@ def run(args: argparse.Namespace) -> ExitCode:
     return ExitCode.SUCCESS
 
 
-def _record(row: Row, job: Job) -> dict[str, Any]:
+def _record(_: None, case: tuple[Row, Job]) -> dict[str, Any]:
     from hifoo_py.validation.job import run_ours
 
-    ours, _ = run_ours(job, None)
+    row, job = case
+    ours = run_ours(job, None)[0]
     is_mixed = row.bound < math.inf
     return {
         "format_version": FORMAT_VERSION,

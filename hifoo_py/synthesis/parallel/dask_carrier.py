@@ -102,7 +102,7 @@ class DaskCarrier:
         """The reply, or the address of a worker that lacks the parcel."""
         future = self._client.submit(self._task, pickle.dumps(errand), **self._options)
         try:
-            reply: bytes | str = await self._client.gather(future, asynchronous=True)
+            reply: bytes | str = await future
         finally:
             future.release()
         return reply

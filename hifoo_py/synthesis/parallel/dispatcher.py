@@ -5,6 +5,7 @@ import pickle
 import time
 from collections.abc import Callable, Generator, Iterable, Sequence
 from contextlib import closing
+from dataclasses import dataclass
 from queue import Empty
 from typing import Any, TypeVar
 
@@ -21,6 +22,20 @@ _POLL = 0.02
 """Seconds between two looks at `should_stop`. A reply ends the wait at once."""
 
 
+@dataclass(frozen=True)
+class Urgency:
+    """How long to wait for the workers."""
+
+    should_stop: Callable[[], bool] = lambda: False
+    grace: float = 0.0
+    """Seconds that they have after `should_stop`, to reply with what they have."""
+    patience: float = math.inf
+    """Seconds for their first reply ever. After that they get no more work until it has come."""
+
+
+_NO_HURRY = Urgency()
+
+
 class Dispatcher:
     """It contacts the backend when it is first used."""
 
@@ -28,54 +43,70 @@ class Dispatcher:
         self._placement = placement
         self._carrier: Carrier | None = None
         self._packed: tuple[Any, Any, Parcel] | None = None
-        self._has_warned = False
+        self._unanswered: Round | None = None
+        self._has_heard = self._has_warned = False
+
+    @property
+    def is_open(self) -> bool:
+        return self._carrier is not None
 
     def run(
         self,
         function: Callable[[Shared, Item], Value],
         shared: Shared,
         items: Sequence[Item],
-        should_stop: Callable[[], bool] = lambda: False,
-        grace: float = 0.0,
+        urgency: Urgency = _NO_HURRY,
     ) -> Generator[tuple[int, Value], None, None]:
-        """(index, function(shared, items[index])) as they arrive; those that are lost never do.
-
-        Once `should_stop`, the workers have `grace` seconds to reply with what they have.
-        """
+        """(index, function(shared, items[index])) as they arrive; those that are lost never do."""
         carrier = self._carrier = self._carrier or _open_carrier(self._placement)
-        if carrier.is_deserted:
-            self._warn("the cluster has no workers")
+        if self._unanswered is not None:
+            self._has_heard |= not self._unanswered.replies.empty()
+        if (self._unanswered and not self._has_heard) or self._is_deserted(carrier):
             return
         round = Round(self._pack(function, shared))
         errands = [Errand(round.parcel.name, _dump(item), round.name, build()) for item in items]
-        awaited, give_up = len(errands), math.inf
-        try:
-            carrier.send(round, errands)
-            while awaited and time.monotonic() < give_up:
-                if give_up == math.inf and should_stop():
-                    give_up = time.monotonic() + grace
-                    carrier.call_off(round)
-                try:
-                    index, reply = round.replies.get(timeout=_POLL)
-                except Empty:
-                    if carrier.is_deserted:
-                        self._warn("the cluster has no workers")
-                        return
-                    continue
-                awaited -= 1
+        with closing(self._replies(carrier, round, errands, urgency)) as replies:
+            for index, reply in replies:
                 if isinstance(reply, bytes):
                     yield index, _value_of(pickle.loads(reply))
                 elif isinstance(reply, ImportError):
-                    raise HifooError(f"a worker lacks {build()} ({reply}). Install it on all.")
-                elif not should_stop():
+                    raise HifooError(f"a worker lacks {build()} ({reply}). Install it on them all.")
+                elif not urgency.should_stop():
                     self._warn(f"the workers keep failing ({_headline(reply)})")
-        finally:
-            if awaited and give_up == math.inf:
-                carrier.call_off(round)
 
     def close(self) -> None:
         if self._carrier is not None:
             self._carrier.close()
+
+    def _replies(
+        self, carrier: Carrier, round: Round, errands: list[Errand], urgency: Urgency
+    ) -> Generator[tuple[int, bytes | BaseException], None, None]:
+        awaited, began, give_up = len(errands), time.monotonic(), math.inf
+        try:
+            carrier.send(round, errands)
+            while awaited and time.monotonic() < give_up:
+                if give_up == math.inf and urgency.should_stop():
+                    give_up = time.monotonic() + urgency.grace
+                    carrier.call_off(round)
+                try:
+                    reply = round.replies.get(timeout=_POLL)
+                except Empty:
+                    if self._is_deserted(carrier):
+                        return
+                    if not self._has_heard and time.monotonic() - began > urgency.patience:
+                        self._unanswered = round
+                        return
+                else:
+                    awaited, self._has_heard = awaited - 1, True
+                    yield reply
+        finally:
+            if awaited and give_up == math.inf:
+                carrier.call_off(round)
+
+    def _is_deserted(self, carrier: Carrier) -> bool:
+        if is_deserted := carrier.is_deserted:
+            self._warn("the cluster has no workers")
+        return is_deserted
 
     def _pack(self, function: Any, shared: Any) -> Parcel:
         if not (self._packed and self._packed[0] is function and self._packed[1] is shared):

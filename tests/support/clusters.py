@@ -1,0 +1,125 @@
+"""Small designs whose workers can be watched, slowed and killed. Workers import this module."""
+
+import multiprocessing
+import os
+import signal
+import time
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from hifoo_py import H2Norm, Plant, Problem, Settings, Spec, solve
+from hifoo_py.synthesis.parallel.errand import current_errand
+
+TRACER = 0.3141592653589793
+"""An entry of the plant, by which a message that holds it is known."""
+PLANT = Plant(
+    A=[[TRACER, 1, 0], [-2, -0.4, 1], [0, 0.5, -1]],
+    B1=np.eye(3),
+    B2=[[0, 1], [1, 0], [0.2, 0.3]],
+    C1=np.eye(5, 3),
+    C2=np.eye(2, 3),
+    D12=np.eye(5, 2, -3),
+)
+SETTINGS = Settings(seed=5, effort=0.05, starts=12, max_iterations=25)
+
+
+def problem(measure=None, order=0):
+    return Problem([Spec(PLANT, measure or H2Norm())], order)
+
+
+def design(measure=None, order=0, **changes):
+    return solve(problem(measure, order), replace(SETTINGS, **changes))
+
+
+def trace(result):
+    """All that a design found and did, to the last bit."""
+    starts = [(s.origin, s.objective.tobytes(), s.stop_reason) for s in result.starts]
+    return result.controller.matrix.tobytes(), result.objective, result.evaluations, starts
+
+
+def holds_plant(message):
+    return np.float64(TRACER).tobytes() in message
+
+
+def local_cluster(**options):
+    """With every port on the loopback interface, and no dashboard."""
+    from distributed import LocalCluster
+
+    return LocalCluster(
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+        **options,
+    )
+
+
+def is_worker():
+    return multiprocessing.parent_process() is not None and current_errand() is not None
+
+
+def note(log, text=""):
+    with Path(log).open("a") as file:
+        file.write(f"{os.getpid()} {text}\n")
+
+
+def notes(log):
+    return [line.split() for line in log.read_text().splitlines()] if log.exists() else []
+
+
+@dataclass(frozen=True)
+class Fatal(H2Norm):
+    """The first `deaths` workers that begin a leg with it are killed."""
+
+    log: str
+    deaths: int = 1
+
+    def kernel(self, link, tolerance):
+        for number in range(self.deaths * is_worker()):
+            try:
+                Path(f"{self.log}.{number}").touch(exist_ok=False)
+            except FileExistsError:
+                continue
+            note(self.log)
+            os.kill(os.getpid(), signal.SIGKILL)
+        return super().kernel(link, tolerance)
+
+
+@dataclass(frozen=True)
+class Slow(H2Norm):
+    """On a worker each evaluation is noted, and sleeps unless the log is deleted."""
+
+    log: str
+    seconds: float = 0.1
+
+    def kernel(self, link, tolerance):
+        return None
+
+    def evaluate(self, loop):
+        if is_worker():
+            note(self.log)
+            for _ in range(round(self.seconds / 0.05)):
+                time.sleep(0.05 * Path(self.log).exists())
+        return super().evaluate(loop)
+
+
+def design_and_look(shared, seed):
+    """A whole design, and the process, threads and BLAS threads that it had."""
+    import threading
+
+    from threadpoolctl import threadpool_info
+
+    threads = set()
+    result = solve(
+        shared,
+        replace(SETTINGS, seed=seed, workers=None),
+        listener=lambda _: threads.update(each.name for each in threading.enumerate()),
+    )
+    blas = {each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"}
+    return trace(result), os.getpid(), {name for name in threads if "hifoo" in name}, blas
+
+
+def divide(dividend, divisor):
+    return dividend / divisor
