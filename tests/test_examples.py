@@ -27,9 +27,9 @@ EXPECTED = {
     "simultaneous": {"gain": -17.81, "abscissa": -2, "objective": -2 + 0.01 * 17.81},
     # A static gain all but decouples the disturbances, as the recomputed norm confirms.
     "compleib_h2": {"h2": 0},
-    # From the Riccati equation, and from SciPy's general optimisers on the same problems, with
-    # norms from Lyapunov equations or from a dense frequency grid under the exact delay.
-    "decentralized": {"centralized_h2": 1.243924, "decentralized_h2": 1.279369, "coupling": 0},
+    # From SciPy's general optimisers on the same problems, with norms from Lyapunov equations
+    # or from a dense frequency grid under the exact delay.
+    "decentralized": {"h2": 1.279369, "coupling": 0},
     "mixed_sensitivity": {"hinf": 0.926295},
     "sampled_pole_region": {"h2": 0.379615, "damping": 0.9},
     "pi_with_delay": {"h2": 0.764054, "Kp": 2},

@@ -39,9 +39,15 @@ def compleib_plant(name: str) -> Struct:
     """The plant `name` (any case) as a struct of float matrices; sparse ones stay sparse."""
     if not isinstance(name, str):
         raise HifooError(f"a COMPleib name is a string such as 'AC1', but got {name!r}")
+    wanted = name.strip().upper()
+    # The usual spelling first: listing the store would cost a quarter of a small design.
+    if (
+        re.fullmatch(r"\w{1,64}", wanted)
+        and (usual := _checked_store() / f"{wanted}.mat").is_file()
+    ):
+        return read_plant(usual)
     files = stored_plants()
     by_upper_case = {known.upper(): known for known in files}
-    wanted = name.strip().upper()
     if wanted in by_upper_case:
         return read_plant(files[by_upper_case[wanted]])
     nearest = [
@@ -67,16 +73,10 @@ def store_folder() -> Path:
 
 def stored_plants() -> dict[str, Path]:
     """The file of each plant in the store, by name, with AC2 before AC10."""
-    folder = store_folder()
-    check_format(folder)
+    folder = _checked_store()
     files = [path for path in folder.glob("[!.]*") if path.suffix.lower() == ".mat"]
     if not files:
         raise HifooError(f"COMPleib is not installed: {folder} holds no plants. {_HOW_TO_INSTALL}")
-    if (folder / "COMPleib.m").is_file():
-        raise HifooError(
-            f"{folder} is the COMPleib download itself, not a store of plants. Unset "
-            "HIFOO_COMPLEIB or point it elsewhere, and run `hifoo compleib import` on this folder"
-        )
     return {path.stem: path for path in sorted(files, key=_natural_order)}
 
 
@@ -113,6 +113,17 @@ def dimensions(plant: Struct) -> tuple[int, int, int, int, int]:
     """The numbers of states, disturbances, controls, performance outputs and measurements."""
     states, disturbances, controls = (plant[name].shape[1] for name in ("A", "B1", "B2"))
     return states, disturbances, controls, plant.C1.shape[0], plant.C2.shape[0]
+
+
+def _checked_store() -> Path:
+    folder = store_folder()
+    check_format(folder)
+    if (folder / "COMPleib.m").is_file():
+        raise HifooError(
+            f"{folder} is the COMPleib download itself, not a store of plants. Unset "
+            "HIFOO_COMPLEIB or point it elsewhere, and run `hifoo compleib import` on this folder"
+        )
+    return folder
 
 
 def _as_float(matrix: Any) -> Any:

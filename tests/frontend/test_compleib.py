@@ -41,6 +41,11 @@ def test_the_thirteen_outputs_of_a_version_1_store(version_1):
     assert sparse.issparse(compleib_plant("TOY10").A)
 
 
+def test_a_file_may_be_named_in_any_case(version_1):
+    (version_1 / "TOY2.mat").rename(version_1 / "Mine.MAT")
+    assert compleib_plant("mINE").A.shape == (2, 2)
+
+
 def test_a_real_plant(compleib_folder):
     assert COMPleib("ac10")[8:] == (55, 3, 2, 5, 2)
 
