@@ -10,11 +10,13 @@ from hifoo_py.errors import HifooError, HifooWarning
 from hifoo_py.version import __version__
 
 if TYPE_CHECKING:
-    from hifoo_py import structures
+    from hifoo_py import plots, structures
+    from hifoo_py.frontend.bounds import lower_bound
     from hifoo_py.frontend.compleib import COMPleib
     from hifoo_py.frontend.entry import design, hifoo
     from hifoo_py.frontend.plant_files import load_plant
     from hifoo_py.frontend.saved import save_result
+    from hifoo_py.frontend.sweeps import sweep_order, tradeoff
     from hifoo_py.measures import (
         H2Norm,
         HinfNorm,
@@ -38,11 +40,19 @@ if TYPE_CHECKING:
         StopReason,
         Structure,
     )
+    from hifoo_py.model.sweeps import Front, OrderSweep
+    from hifoo_py.report.design_page import write_report
     from hifoo_py.synthesis.solve import assess, solve
     from hifoo_py.validation.side_by_side import compare
 
 # The module that holds each name. A new name goes here, in the imports above and in `__all__`.
 _HOMES = {
+    "lower_bound": "frontend.bounds",
+    "sweep_order": "frontend.sweeps",
+    "tradeoff": "frontend.sweeps",
+    "Front": "model.sweeps",
+    "OrderSweep": "model.sweeps",
+    "write_report": "report.design_page",
     "load_plant": "frontend.plant_files",
     "hifoo": "frontend.entry",
     "design": "frontend.entry",
@@ -75,6 +85,7 @@ _HOMES = {
 __all__ = [
     "COMPleib",
     "Controller",
+    "Front",
     "H2Norm",
     "HifooError",
     "HifooWarning",
@@ -82,6 +93,7 @@ __all__ = [
     "Interrupted",
     "InverseStabilityRadius",
     "NegativeDamping",
+    "OrderSweep",
     "Plant",
     "PoleModulus",
     "Problem",
@@ -101,14 +113,19 @@ __all__ = [
     "design",
     "hifoo",
     "load_plant",
+    "lower_bound",
+    "plots",
     "save_result",
     "solve",
     "structures",
+    "sweep_order",
+    "tradeoff",
+    "write_report",
 ]
 
 
 def __getattr__(name: str) -> Any:
-    if name == "structures":
+    if name in ("plots", "structures"):
         return import_module(f"{__name__}.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

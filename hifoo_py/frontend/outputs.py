@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from hifoo_py import markup
 from hifoo_py.arrays import Array
 from hifoo_py.errors import HifooError
 from hifoo_py.frontend.letters import ControllerStability
@@ -39,6 +40,14 @@ class ControllerStruct(Struct):
 
     def __iter__(self) -> Iterator[str]:
         raise UnpackingError
+
+    def _repr_html_(self) -> str | None:
+        """None, for the plain text, once the user has made it something else."""
+        try:
+            blocks = {name: self[name] for name in BLOCKS}
+            return markup.controller(blocks, float(self["Ts"]), self.get("parameters") or {})
+        except (AttributeError, KeyError, TypeError, ValueError):
+            return None
 
 
 def to_outputs(result: Result, as_model: bool = False) -> tuple[Any, float, Array, Struct]:

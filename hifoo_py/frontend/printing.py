@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 
 from hifoo_py.arrays import Array
+from hifoo_py.frontend.bounds import gap_lines
 from hifoo_py.frontend.call import Call
 from hifoo_py.measures import HinfNorm, compiled
 from hifoo_py.model import (
@@ -67,6 +68,7 @@ def summary(call: Call, result: Result) -> list[str]:
         for label, spec, value in zip(call.labels, call.problem.specs, result.values, strict=True)
     ]
     lines = [*_table(rows), f"f = {result.objective:.6g}{_VERDICTS[result.status]}"]
+    lines += map(printable, gap_lines(result, call.labels))
     if not result.confirmed:
         lines.append("The values rest on an iterative method; no dense computation confirms them.")
     if 0 < len(result.parameters) <= _MOST_SHOWN:
@@ -89,7 +91,7 @@ def controller_lines(result: Result) -> list[str]:
     if controller.matrix.size > _MOST_SHOWN:
         return []
     names = "abcd" if controller.order else "d"
-    return [f"K.{name} = {_literal(getattr(controller, name))}" for name in names]
+    return [f"K.{name} = {matrix_literal(getattr(controller, name))}" for name in names]
 
 
 def measure_title(problem: Problem, spec: Spec) -> str:
@@ -142,7 +144,7 @@ def _table(rows: Sequence[Sequence[str]]) -> Iterator[str]:
         yield "  " + "  ".join(map(str.ljust, row, widths)).rstrip()
 
 
-def _literal(matrix: Array) -> str:
+def matrix_literal(matrix: Array) -> str:
     return "[" + "; ".join(" ".join(map(repr, row)) for row in matrix.tolist()) + "]"
 
 

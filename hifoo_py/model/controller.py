@@ -8,6 +8,7 @@ import numpy as np
 from hifoo_py.arrays import Array
 from hifoo_py.errors import HifooError
 from hifoo_py.model import checks
+from hifoo_py.model.display import controller_html
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -53,3 +54,6 @@ class Controller:
     @property
     def order(self) -> int:
         return len(self.a)
+
+    def _repr_html_(self) -> str:
+        return controller_html(self)

@@ -7,6 +7,7 @@ from enum import StrEnum
 
 from hifoo_py.arrays import Array
 from hifoo_py.model.controller import Controller
+from hifoo_py.model.display import result_html
 from hifoo_py.model.problem import Problem
 from hifoo_py.model.settings import Settings
 
@@ -100,6 +101,9 @@ class Result(Assessment):
     warnings: tuple[str, ...]
     evaluations: int
     seconds: float
+
+    def _repr_html_(self) -> str:
+        return result_html(self)
 
 
 class Interrupted(KeyboardInterrupt):

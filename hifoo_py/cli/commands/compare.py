@@ -13,6 +13,7 @@ from hifoo_py.cli.design_arguments import (
     options_from_arguments,
 )
 from hifoo_py.cli.exit_codes import ExitCode
+from hifoo_py.cli.report import add_report_argument, check_report, report_comparisons
 from hifoo_py.errors import HifooError
 
 if TYPE_CHECKING:
@@ -43,6 +44,7 @@ def register(commands: Any) -> None:
     )
     add("--seed", type=int, metavar="N", help="for both programs (default: the call's, or else 0)")
     add("--json", action="store_true", help="print a list with an object for each case")
+    add_report_argument(parser)
     add = parser.add_argument_group("a batch, in place of PLANT").add_argument
     add("--cases", type=Path, metavar="FILE", help="a JSON file of cases; --set applies to each")
     add("--match", metavar="REGEX", help="only the cases whose id holds a match")
@@ -61,9 +63,12 @@ def run(args: argparse.Namespace) -> ExitCode:
     from hifoo_py.validation.comparison import to_record
 
     _check_flags(args)
+    check_report(args)
     comparisons = _batch(args) if args.cases else [_single(args)]
     if args.json:
         print(strict_json([to_record(comparison) for comparison in comparisons]))
+    if args.report:
+        report_comparisons(args, comparisons)
     passed = all(comparison.passed for comparison in comparisons)
     return ExitCode.SUCCESS if passed else ExitCode.CHECK_FAILED
 

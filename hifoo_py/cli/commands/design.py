@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from hifoo_py.cli.design_arguments import add_design_arguments, call_from_arguments, check_writable
 from hifoo_py.cli.exit_codes import ExitCode
+from hifoo_py.cli.report import add_report_argument, check_report, report_design
 from hifoo_py.cli.scheduler import add_scheduler_argument, scheduling
 from hifoo_py.errors import warn
 
@@ -36,6 +37,7 @@ def register(commands: Any) -> None:
         metavar="FILE",
         help="record finished work in this file, from which the same command resumes",
     )
+    add_report_argument(parser)
     add_scheduler_argument(parser)
     parser.set_defaults(run=run)
 
@@ -46,6 +48,7 @@ def run(args: argparse.Namespace) -> ExitCode:
     for flag, path in (("--out", args.out), ("--checkpoint", args.checkpoint)):
         if path:
             check_writable(flag, path, args)
+    check_report(args)
     call = call_from_arguments(args, checkpoint=args.checkpoint)
     with scheduling(args):
         result = _search(call)
@@ -56,6 +59,10 @@ def run(args: argparse.Namespace) -> ExitCode:
         _print(args, call, result)
     if args.out and call.prtlevel and not args.json:
         print(f"saved to {args.out}")
+    if args.report:
+        report_design(args, call, result)
+        if call.prtlevel and not args.json:
+            print(f"report written to {args.report}")
     return _exit_code(result)
 
 

@@ -5,17 +5,26 @@ whatever rounding leaves in doubt is given up. D22 plays no part: a controller c
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from hifoo_py.measures import H2Norm, HinfNorm
-from hifoo_py.model import AnyPlant, Measure, Problem, SparsePlant
+from hifoo_py.model import AnyPlant, Measure, Problem, SparsePlant, Spec
 from hifoo_py.model.delays import added_states, expand_delays, loop_delays
 from hifoo_py.synthesis.bound.h2 import h2_bound
 from hifoo_py.synthesis.bound.hinf import hinf_bound
+from hifoo_py.synthesis.bound.regular import QUICK, THOROUGH
 from hifoo_py.synthesis.bound.system import System
 
-__all__ = ["MAX_STATES", "bound_states", "has_bound", "objective_bound", "spec_bound"]
+__all__ = [
+    "MAX_STATES",
+    "bound_states",
+    "has_bound",
+    "objective_bound",
+    "quick_bounds",
+    "spec_bound",
+]
 
 MAX_STATES = 1_000
 """Past this size the Riccati equations are not attempted."""
@@ -35,11 +44,12 @@ def bound_states(plant: AnyPlant) -> int:
     return plant.states + (added_states(plant, 0) if plant.has_delays else 0)
 
 
-def spec_bound(plant: AnyPlant | None, measure: Measure) -> float:
+def spec_bound(plant: AnyPlant | None, measure: Measure, *, quick: bool = False) -> float:
     """A lower bound on the measure over all stabilising controllers.
 
     For the H2 and H-infinity norms it is the infimum itself, less an allowance for rounding,
     wherever that can be computed reliably, for singular plants too. Otherwise it is weaker.
+    `quick` tries fewer ways round a badly conditioned problem.
     """
     if plant is None or not has_bound(plant, measure):
         return 0.0 if measure.is_norm else -math.inf
@@ -56,18 +66,34 @@ def spec_bound(plant: AnyPlant | None, measure: Measure) -> float:
             else:
                 system = System.of_plant(expand_delays(dense, 0)).bilinear()
                 system = system.filtered() if is_h2 else system
-            return (h2_bound if is_h2 else hinf_bound)(system, dead_time)
+            return (h2_bound if is_h2 else hinf_bound)(
+                system, dead_time, QUICK if quick else THOROUGH
+            )
         except np.linalg.LinAlgError:  # overflow, or an iteration of LAPACK's that failed
             return 0.0
 
 
-def objective_bound(problem: Problem) -> float:
+def objective_bound(problem: Problem, most_states: int = MAX_STATES) -> float:
     """A lower bound on the problem's objective, whatever the order, structure and constraints."""
     return max(
         (
-            spec.weight * spec_bound(spec.plant, spec.measure)
+            spec.weight * spec_bound(_if_small(spec.plant, most_states), spec.measure)
             for spec in problem.specs
             if not spec.is_constraint
         ),
         default=0.0,
     )
+
+
+def quick_bounds(specs: Sequence[Spec]) -> list[float]:
+    """Weighted bounds, to six digits, for the first few small plants; trivial for the rest."""
+    bounds = []
+    for i, spec in enumerate(specs):
+        most_states = 60 if isinstance(spec.measure, H2Norm) else 20
+        plant = _if_small(spec.plant, most_states) if i < 4 else None
+        bounds.append(spec.weight * spec_bound(plant, spec.measure, quick=True))
+    return bounds
+
+
+def _if_small(plant: AnyPlant | None, most_states: int) -> AnyPlant | None:
+    return plant if plant and bound_states(plant) <= most_states else None

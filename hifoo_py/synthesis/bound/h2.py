@@ -16,7 +16,7 @@ from scipy import linalg
 
 from hifoo_py.arrays import Array
 from hifoo_py.measures.lyapunov import Lyapunov
-from hifoo_py.synthesis.bound.regular import DISCOUNTS, RELAXATIONS, Regular, Subspace
+from hifoo_py.synthesis.bound.regular import Plan, Regular, Subspace
 from hifoo_py.synthesis.bound.system import EPS, System, size
 
 _TIGHT = 1e-7
@@ -24,7 +24,7 @@ _TIGHT = 1e-7
 _NEWTON_STEPS = 4
 
 
-def h2_bound(system: System, dead_time: float) -> float:
+def h2_bound(system: System, dead_time: float, plan: Plan) -> float:
     """The bound, if no control can answer w within `dead_time`."""
     if system.D11.any():
         d = -np.linalg.pinv(system.D12) @ system.D11 @ np.linalg.pinv(system.D21)
@@ -36,9 +36,9 @@ def h2_bound(system: System, dead_time: float) -> float:
         return 0.0
     system, rate, gain = system.normalized()
     best = 0.0
-    for relaxation in RELAXATIONS:
+    for relaxation in plan.relaxations:
         halves = [Regular.of_system(half, relaxation) for half in (system, system.dual())]
-        for discount in DISCOUNTS:
+        for discount in plan.discounts:
             (P, doubt), (Q, dual_doubt) = (_subsolution(half, discount) for half in halves)
             value = _squared_bound(system, P, Q, discount, dead_time * rate)
             solved = max(doubt, dual_doubt) < 1
@@ -46,7 +46,9 @@ def h2_bound(system: System, dead_time: float) -> float:
                 best = max(best, value)
                 break
             best = max(best, value)
-        if (solved and not discount) or min(half.least_charge for half in halves) > RELAXATIONS[-1]:
+        if (solved and not discount) or min(
+            half.least_charge for half in halves
+        ) > plan.relaxations[-1]:
             break
     return gain * math.sqrt(rate * best)
 

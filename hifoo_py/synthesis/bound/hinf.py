@@ -13,15 +13,15 @@ from scipy import linalg
 
 from hifoo_py.arrays import Array
 from hifoo_py.synthesis.bound.regular import (
-    DISCOUNTS,
     NEGLIGIBLE,
-    RELAXATIONS,
+    Plan,
     Regular,
     Subspace,
 )
 from hifoo_py.synthesis.bound.system import EPS, System, size
 
-_RESOLUTION = 1e-8
+_ROUNDING = 1e-8
+"""What every finding is lowered by."""
 _TIGHT = 1e-4
 _LEVELS = 1e-9, 1e15
 """The range that is searched, for a normalised system."""
@@ -57,10 +57,10 @@ class _Test:
         beyond = _radius(P - P_doubt, Q - Q_doubt) > level**2
         return _Verdict.OUT_OF_REACH if beyond else _Verdict.UNSURE
 
-    def highest_miss(self, floor: float, discount: float) -> float:
+    def highest_miss(self, floor: float, discount: float, resolution: float) -> float:
         """By bisection; `floor` if no level above it is out of reach."""
         low, high = floor, _LEVELS[1]
-        level = max(floor * (1 + _RESOLUTION), _LEVELS[0])
+        level = max(floor * (1 + resolution), _LEVELS[0])
         if not floor or self.verdict(level, discount) is not _Verdict.WITHIN_REACH:
             # Far below the infimum verdicts are often unsure, so come down from above.
             level = max(1.0, 4 * floor)
@@ -71,7 +71,7 @@ class _Test:
                     low = level
                     break
                 high, level = level, level / 8
-            while low and high > low * (1 + _RESOLUTION):
+            while low and high > low * (1 + resolution):
                 level = math.sqrt(low * high)
                 if self.verdict(level, discount) is _Verdict.OUT_OF_REACH:
                     low = level
@@ -80,31 +80,31 @@ class _Test:
         return low
 
 
-def hinf_bound(system: System, dead_time: float) -> float:
+def hinf_bound(system: System, dead_time: float, plan: Plan) -> float:
     """The bound, if no control can answer w within `dead_time`."""
     system, rate, gain = system.normalized()
     best = max(_feedthrough_bound(system), _feedthrough_bound(system.dual()))
     if dead_time:
-        best = max(best, _open_loop_gain(system, dead_time * rate) * (1 - _RESOLUTION))
+        best = max(best, _open_loop_gain(system, dead_time * rate) * (1 - _ROUNDING))
     if not len(system.A):
         return gain * best
     # The same plant, rounded differently: a finding has to hold for both.
     twin = system.in_states(np.random.default_rng(0).uniform(0.7, 1.4, len(system.A)))
-    for relaxation in RELAXATIONS:
+    for relaxation in plan.relaxations:
         test, second = _Test(system, relaxation), _Test(twin, relaxation)
         for pair in zip(test.halves, second.halves, strict=True):
             low, high = sorted(map(_pointwise_bound, pair))
-            best = max(best, low - 100 * (high - low) - _RESOLUTION * low - _LEVELS[0])
-        for discount in DISCOUNTS:
-            level = test.highest_miss(best, discount)
+            best = max(best, low - 100 * (high - low) - _ROUNDING * low - _LEVELS[0])
+        for discount in plan.discounts:
+            level = test.highest_miss(best, discount, plan.resolution)
             for lowered in (level * (1 - margin) for margin in _MARGINS):
                 if lowered > best and second.verdict(lowered, discount) is _Verdict.OUT_OF_REACH:
-                    best = lowered * (1 - _RESOLUTION)
+                    best = lowered * (1 - _ROUNDING)
                     break
             above = max(best * (1 + _TIGHT), _LEVELS[0])
             if test.verdict(above, discount) is _Verdict.WITHIN_REACH:
                 break  # A larger discount only gives more away.
-        if not discount or min(half.least_charge for half in test.halves) > RELAXATIONS[-1]:
+        if not discount or min(half.least_charge for half in test.halves) > plan.relaxations[-1]:
             break
     return gain * best
 
@@ -181,7 +181,7 @@ def _parrott(half: Regular, point: complex, *, at_zero: bool = False) -> float:
 def _riccati(half: Regular, level: float, discount: float) -> tuple[Array, Array] | _Verdict:
     """The stabilising P >= 0, in the plant's states, and a bound on its error; or why not."""
     if (feedthrough := _norm(half.D)) >= level:
-        beyond = feedthrough > level * (1 + _RESOLUTION) + _LEVELS[0]
+        beyond = feedthrough > level * (1 + _ROUNDING) + _LEVELS[0]
         return _Verdict.OUT_OF_REACH if beyond else _Verdict.UNSURE
     if not (n := len(half.A)):
         return (np.zeros((len(half.basis), len(half.basis))),) * 2

@@ -18,11 +18,21 @@ NEGLIGIBLE = 32 * EPS
 
 _FAINT = 1e-9
 
-RELAXATIONS = (0.0, 1e-7, 1e-4)
-"""An output that charges less than this for a control is dropped, which can only lower a norm."""
 
-DISCOUNTS = (0.0, 1e-12, 1e-10, 1e-8, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2)
-"""T(s + discount) has no larger a norm than T(s), and no zeros on the imaginary axis."""
+@dataclass(frozen=True)
+class Plan:
+    """The easier problems to try, in turn, while rounding leaves the answer in doubt."""
+
+    relaxations: tuple[float, ...]
+    """An output that charges less than this for a control is dropped; no norm rises by that."""
+    discounts: tuple[float, ...]
+    """T(s + discount) has no larger a norm than T(s), and no zeros on the imaginary axis."""
+    resolution: float
+    """Of a bisection."""
+
+
+THOROUGH = Plan((0, 1e-7, 1e-4), (0, 1e-12, 1e-10, 1e-8, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2), 1e-8)
+QUICK = Plan((0,), (0, 1e-10, 1e-6), 1e-6)
 
 
 @dataclass(frozen=True, eq=False)

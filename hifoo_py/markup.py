@@ -1,0 +1,65 @@
+"""Pieces of HTML that every layer may show. Whatever is not `Markup` already is escaped."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from html import escape
+from typing import Any
+
+import numpy as np
+
+_MOST_SHOWN = 12
+"""Rows or columns of a matrix."""
+
+
+class Markup(str):
+    """Text that is HTML already."""
+
+
+def join(*children: object) -> Markup:
+    return Markup("".join(c if isinstance(c, Markup) else _text(c) for c in children))
+
+
+def _text(value: object) -> str:
+    """Escaped, with control characters and undecodable bytes of file names spelled out."""
+    return escape(
+        "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in str(value))
+    )
+
+
+def tag(name: str, /, *children: object, **attributes: object) -> Markup:
+    """An element. A trailing underscore, as in `class_`, is dropped from an attribute's name."""
+    listed = "".join(f' {key.rstrip("_")}="{_text(value)}"' for key, value in attributes.items())
+    closing = "" if name in ("img", "meta") else f"</{name}>"
+    return Markup(f"<{name}{listed}>{join(*children)}{closing}")
+
+
+def table(header: Sequence[object], rows: Iterable[Sequence[object]]) -> Markup:
+    def row(cell: str, entries: Sequence[object]) -> Markup:
+        return tag("tr", *(tag(cell, entry, style="text-align:left") for entry in entries))
+
+    head = tag("thead", row("th", header)) if header else Markup()
+    return tag("table", head, tag("tbody", *(row("td", entries) for entries in rows)))
+
+
+def matrix(name: str, value: Any) -> Markup:
+    """A matrix to five digits; of a large one, the top left corner."""
+    value = np.atleast_2d(value)
+    more = ["…"] * (value.shape[1] > _MOST_SHOWN)
+    rows = [[f"{x:.5g}" for x in row] + more for row in value[:_MOST_SHOWN, :_MOST_SHOWN]]
+    rows += [["⋮"] * len(rows[0])] if len(value) > _MOST_SHOWN else []
+    body = (tag("tr", *(tag("td", x, style="text-align:right") for x in row)) for row in rows)
+    title = tag("div", tag("b", name), f" ({len(value)}x{value.shape[1]})")
+    style = "display:inline-block;vertical-align:top;margin:0 1.5em .5em 0;max-width:100%"
+    return tag("div", title, tag("table", *body), style=f"{style};overflow-x:auto")
+
+
+def controller(blocks: Mapping[str, Any], Ts: float, parameters: Mapping[str, Any]) -> Markup:
+    """The blocks `a b c d` that are not empty, under a line that says what they are."""
+    sampling = "continuous" if not Ts else f"sampled, Ts = {Ts:g}" if Ts > 0 else "sampled"
+    order = len(np.atleast_2d(blocks["a"])) if np.size(blocks["a"]) else 0
+    named = [f"{name} = {float(x):.6g}" for name, x in parameters.items()]
+    return tag(
+        "div",
+        tag("p", f"Controller u = K y of order {order}, {sampling}"),
+        tag("p", ", ".join(named[:60] + ["…"] * (len(named) > 60))) if named else Markup(),
+        *(matrix(name, block) for name, block in blocks.items() if np.size(block)),
+    )

@@ -1,0 +1,126 @@
+"""The loops of a result, as its plots need them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from numbers import Integral
+
+import numpy as np
+
+from hifoo_py.arrays import Array, ComplexArray
+from hifoo_py.errors import HifooError
+from hifoo_py.measures.poles import continuous_poles
+from hifoo_py.measures.transfer import Transfer, frequency_grid
+from hifoo_py.model import ClosedLoop, Controller, Plant, Result, Spec, close_loop
+from hifoo_py.model.delays import expand_delays, needs_approximation, pade_response
+from hifoo_py.synthesis.assessment import dense_plant
+from hifoo_py.synthesis.bound import bound_states
+from hifoo_py.synthesis.delayed.assessment import NOMINAL_ORDER, has_true_value
+from hifoo_py.synthesis.delayed.loop import DelayedLoop
+
+MAX_STATES = 1_500
+PADE_ORDER = 24
+
+
+@dataclass(frozen=True, eq=False)
+class Loop:
+    """One plant under the controller, or the controller itself, with every spec that it has."""
+
+    label: str
+    plant: Plant | None
+    controller: Controller
+    specs: tuple[tuple[Spec, float], ...]
+    """Each with its value, unweighted."""
+    borrowed_channels: bool = False
+    """Whether the plant has no w and z, so that they are an input disturbance and y."""
+
+    @property
+    def Ts(self) -> float:
+        return self.controller.Ts
+
+    @cached_property
+    def system(self) -> ClosedLoop:
+        """With the delays on u and y as states."""
+        return self._closed(PADE_ORDER)
+
+    def _closed(self, order: int) -> ClosedLoop:
+        try:
+            return close_loop(self.plant and expand_delays(self.plant, order), self.controller)
+        except np.linalg.LinAlgError:
+            raise HifooError(f"{self.label}: I - d D22 is singular, so there is no loop.") from None
+
+    @cached_property
+    def poles(self) -> ComplexArray:
+        """Under a continuous delay, those that the specs speak of, or else those that are true."""
+        if self.plant is None or not needs_approximation(self.plant):
+            return np.linalg.eigvals(self.system.A).astype(complex)
+        if not all(has_true_value(spec.measure) for spec, _ in self.specs):
+            return np.linalg.eigvals(self._closed(NOMINAL_ORDER).A).astype(complex)
+        poles = np.linalg.eigvals(self.system.A).astype(complex)
+        points = poles * self._delayed.round_trip
+        with np.errstate(all="ignore"):
+            true = np.abs(pade_response(points, PADE_ORDER) * np.exp(points) - 1) < 1e-3
+        return np.asarray(poles[true | (poles.real == poles.real.max())])
+
+    @cached_property
+    def _delayed(self) -> DelayedLoop:
+        assert self.plant is not None
+        return DelayedLoop(self.plant, self.controller, 8)
+
+    def frequencies(self, peaks: list[float]) -> Array:
+        """A grid over everything that happens, which includes these frequencies."""
+        with np.errstate(all="ignore"):
+            poles = continuous_poles(self.poles, self.Ts)[0]
+        poles = poles[np.isfinite(poles)]
+        peaks = [peak for peak in peaks if 0 < peak < np.inf]
+        sizes = np.append(np.abs(poles[poles != 0]), peaks)
+        sizes = sizes if len(sizes) else np.ones(1)
+        high = np.pi / abs(self.Ts) if self.Ts else 10 * sizes.max()
+        low = max(min(sizes.min() / 30, high / 1000), high * 1e-14)
+        grid = frequency_grid(poles, low, high, int(600 / np.log10(high / low)))
+        return np.unique(np.append(grid, peaks))
+
+    def response(self, frequencies: Array) -> ComplexArray:
+        if needs_approximation(self.plant):
+            return self._delayed.response(frequencies)
+        points = np.exp(1j * frequencies * abs(self.Ts)) if self.Ts else 1j * frequencies
+        return Transfer(self.system)(points)
+
+
+def loops_of(result: Result, plant: int | None) -> list[Loop]:
+    """One for each distinct plant, or only that at this position in the call, counted from 1."""
+    if not isinstance(result, Result):
+        raise HifooError(
+            f"a plot needs a Result, not {type(result).__name__}. hifoo_py.design takes the "
+            "arguments of hifoo and returns one."
+        )
+    specs = result.problem.specs
+    if plant is not None and not (isinstance(plant, Integral) and 1 <= plant <= len(specs)):
+        raise HifooError(f"plant is {plant!r}; a position from 1 to {len(specs)} is needed.")
+    positions: dict[int, list[int]] = {}
+    for i, spec in enumerate(specs):
+        positions.setdefault(id(spec.plant), []).append(i)
+    return [
+        _loop(result, each) for each in positions.values() if plant is None or plant - 1 in each
+    ]
+
+
+def _loop(result: Result, positions: list[int]) -> Loop:
+    specs = result.problem.specs
+    pairs = tuple((specs[i], result.values[i] / specs[i].weight) for i in positions)
+    if (given := pairs[0][0].plant) is None:
+        return Loop("K", None, result.controller, pairs)
+    label = f"plant {positions[0] + 1}"
+    if (states := bound_states(given)) > MAX_STATES:
+        raise HifooError(f"{label} has {states:,} states; the limit for a plot is {MAX_STATES:,}.")
+    plant = dense_plant(pairs[0][0])
+    assert plant is not None
+    if plant.disturbances and plant.errors:
+        return Loop(label, plant, result.controller, pairs)
+    disturbed = plant.replace(
+        **dict.fromkeys(("D11", "D12", "D21"), plant.D22),
+        B1=plant.B2,
+        C1=plant.C2,
+        input_delay=np.tile(plant.input_delay[plant.disturbances :], 2),
+        output_delay=np.tile(plant.output_delay[plant.errors :], 2),
+    )
+    return Loop(label, disturbed, result.controller, pairs, borrowed_channels=True)
