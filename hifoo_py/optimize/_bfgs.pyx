@@ -4,7 +4,7 @@ cimport cython
 from cpython.time cimport time
 from libc.math cimport INFINITY, isfinite, sqrt
 from libc.string cimport memcpy
-from scipy.linalg.cython_blas cimport daxpy, ddot, dsymv, dsyr2
+from scipy.linalg.cython_blas cimport daxpy, ddot, dscal, dsymv, dsyr2
 
 import numpy as np
 
@@ -61,8 +61,8 @@ cdef class Descent:
     cdef object should_stop, arrays
     cdef int n, pairs
     cdef long updates, evaluations
-    cdef double deadline, polled
-    cdef bint stopped
+    cdef double deadline, polled, step
+    cdef bint stopped, suspect
     cdef Point here, trial, found, confirmed, feasible
     cdef double* scales
     cdef double* memory
@@ -88,6 +88,7 @@ cdef class Descent:
         self.feasible = Point(&row[8, 0], &row[9, 0], INFINITY, INFINITY, 0, 0, False)
         self.direction, self.s, self.y = &row[10, 0], &row[11, 0], &row[12, 0]
         self.weights = &row[13, 0]
+        self.step = 1
         row[0, :] = x
         row[6, :] = x
 
@@ -105,7 +106,7 @@ cdef class Descent:
         rows = self.arrays[0]
         feasible = describe(&self.feasible, rows[8]) if self.feasible.value < INFINITY else None
         last = describe(&self.confirmed, rows[6])
-        return last, feasible, self.updates, history[:length, 1:].copy(), self.evaluations, ending
+        return last, feasible, self.updates, history[:length].copy(), self.evaluations, ending
 
     cdef void copy(self, Point* source, Point* target) noexcept nogil:
         cdef double* x = target.x
@@ -139,7 +140,7 @@ cdef class Descent:
 
     cdef int iterate(self, long evaluations, long iterations, double tolerance, long window,
                      double* history, long* length) except -1 nogil:
-        cdef long count = 0, interval = 2, strict = 0
+        cdef long count = 0, interval = 2, strict = 0, idle = 0
         cdef int ending = -1
         cdef bint exact = True
         cdef double before, slope
@@ -179,16 +180,20 @@ cdef class Descent:
                     return STOPPED
                 ending = STALLED
                 continue
-            if max(self.here.value - self.found.value, -slope) < 1e-4 * tolerance:
+            idle = idle + 1 if max(self.here.value - self.found.value, -slope) < 1e-3 * tolerance else 0
+            if idle == 3:
                 ending = STALLED
             self.update()
             self.copy(&self.found, &self.here)
             exact = strict > 0 or not self.oracle.is_lazy
             count, strict = count + 1, strict - 1
+            if self.suspect:
+                interval, strict = 1, 1
 
     cdef int search_line(self, double slope, bint exact) except -1 nogil:
-        cdef double t = 1, low = 0, high = INFINITY, rise
+        cdef double t = min(4 * self.step, 1), low = 0, high = INFINITY, rise
         cdef int attempt, i
+        self.suspect = False
         for attempt in range(40):
             if self.must_stop():
                 break
@@ -197,11 +202,12 @@ cdef class Descent:
             if self.evaluate(&self.trial, self.here.value + 1e-4 * t * slope, exact):
                 low = t
                 self.copy(&self.trial, &self.found)
-                if self.trial.reached or dot(self.n, self.trial.g, self.direction) >= 0.7 * slope:
+                if self.trial.reached or dot(self.n, self.trial.g, self.direction) >= 0.9 * slope:
                     break
             else:
                 high = t
-            if high - low < 1e-4 * low or -slope * (high - low) < 1e-15:
+            self.suspect = self.oracle.is_lazy and not exact and high - low < 0.05 * low
+            if self.suspect or high - low < 1e-4 * low or -slope * (high - low) < 1e-15:
                 break
             if high == INFINITY:
                 t *= 2 if attempt < 2 else 4
@@ -210,6 +216,7 @@ cdef class Descent:
             else:
                 rise = self.trial.value - self.here.value - t * slope
                 t *= min(max(-0.5 * t * slope / rise, 0.2 if attempt < 4 else 0.05), 0.5)
+        self.step = low or 1
         return low > 0
 
     cdef double find_direction(self) noexcept nogil:
@@ -248,7 +255,7 @@ cdef class Descent:
         return total
 
     cdef void update(self) noexcept nogil:
-        cdef int n = self.n, one = 1, i
+        cdef int n = self.n, area = 0 if self.pairs else n * n, one = 1, i
         cdef double* s = self.s
         cdef double* y = self.y
         cdef double* Hy = self.weights
@@ -262,10 +269,14 @@ cdef class Descent:
             memcpy(self.memory + 2 * (self.updates % self.pairs) * n, s, 2 * n * sizeof(double))
         else:
             if self.updates == 0:
-                factor = sy / self.scaled_square(y)
+                factor = 3 * sy / self.scaled_square(y)
                 for i in range(n):
                     self.memory[i + i * n] = factor * self.scales[i] * self.scales[i]
             dsymv(b"L", &n, &unit, self.memory, &n, y, &one, &zero, Hy, &one)
+            factor = min(sy / dot(n, y, Hy), 10)
+            if factor > 1:
+                dscal(&area, &factor, self.memory, &one)
+                dscal(&n, &factor, Hy, &one)
             add(n, -(1 + dot(n, y, Hy) / sy) / 2, s, Hy)
             factor = -1 / sy
             dsyr2(b"L", &n, &factor, s, &one, Hy, &one, self.memory, &n)

@@ -19,7 +19,7 @@ from hifoo_py.optimize.oracle import Curvature, Descent, Ending, Limits, Oracle,
 _compiled = load_extension("hifoo_py.optimize._bfgs")
 
 _DECREASE = 1e-4
-_CURVATURE = 0.7
+_CURVATURE = 0.9
 
 
 def descend(oracle: Oracle, x: Array, curvature: Curvature, limits: Limits) -> Descent:
@@ -56,6 +56,8 @@ class _Descent:
         self.hessian = InverseHessian(curvature)
         self.evaluations = 0
         self.last_value = math.inf
+        self.step = 1.0  # the last one taken; the next is at most four times as long at first
+        self.suspect = False
         self.path: list[Point] = []  # up to the last confirmed iterate
         self.feasible: Point | None = None
 
@@ -65,7 +67,7 @@ class _Descent:
             ending = self.iterate(first) if first else Ending.UNDEFINED
         except _StopError:
             ending = Ending.STOPPED
-        history = np.array([(p.objective, p.violation) for p in self.path]).reshape(-1, 2)
+        history = np.array([(p.value, p.objective, p.violation) for p in self.path]).reshape(-1, 3)
         last = self.path[-1] if self.path else Point(x)
         curvature = self.hessian.curvature()
         return Descent(last, self.feasible, curvature, history, self.evaluations, ending)
@@ -88,7 +90,7 @@ class _Descent:
 
     def iterate(self, here: _Iterate) -> Ending:
         path, confirmed = [here.point], here
-        exact, interval, strict = True, 2, 0
+        exact, interval, strict, idle = True, 2, 0, 0
         ending: Ending | None = None
         while True:
             ending = self.verdict(here, path, ending)
@@ -114,11 +116,15 @@ class _Descent:
             if found is None:
                 ending = Ending.STALLED
                 continue
-            if max(here.point.value - found.point.value, -slope) < 1e-4 * self.limits.tolerance:
+            expected = max(here.point.value - found.point.value, -slope)
+            idle = idle + 1 if expected < 1e-3 * self.limits.tolerance else 0
+            if idle == 3:
                 ending = Ending.STALLED
             self.hessian.update(found.point.x - here.point.x, found.gradient - here.gradient)
             here, exact, strict = found, strict > 0 or not self.oracle.is_lazy, strict - 1
             path.append(here.point)
+            if self.suspect:
+                interval, strict = 1, 1
 
     def confirm(self, path: list[Point], point: Point) -> None:
         self.path.extend(path[len(self.path) :])
@@ -141,7 +147,8 @@ class _Descent:
         self, here: _Iterate, direction: Array, slope: float, exact: bool
     ) -> _Iterate | None:
         """A step that lowers the value enough and, if one is found, flattens the slope enough."""
-        t, low, high, found = 1.0, 0.0, math.inf, None
+        t, low, high, found = min(4 * self.step, 1), 0.0, math.inf, None
+        self.suspect = False
         for attempt in range(40):
             ceiling = here.point.value + _DECREASE * t * slope
             if trial := self.evaluate(here.point.x + t * direction, ceiling, exact=exact):
@@ -150,7 +157,9 @@ class _Descent:
                     break
             else:
                 high = t
-            if high - low < 1e-4 * low or -slope * (high - low) < 1e-15:
+            # A narrow bracket suggests a jump, which a lazy oracle makes where it finds a new peak.
+            self.suspect = self.oracle.is_lazy and not exact and high - low < 0.05 * low
+            if self.suspect or high - low < 1e-4 * low or -slope * (high - low) < 1e-15:
                 break
             if high == math.inf:
                 t *= 2 if attempt < 2 else 4
@@ -159,4 +168,5 @@ class _Descent:
             else:  # The minimum of the parabola through what is known, within limits.
                 rise = max(self.last_value - here.point.value - t * slope, 1e-300)
                 t *= min(max(-0.5 * t * slope / rise, 0.2 if attempt < 4 else 0.05), 0.5)
+        self.step = low or 1
         return found

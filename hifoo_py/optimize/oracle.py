@@ -104,7 +104,7 @@ class Point:
 
 @dataclass(frozen=True, eq=False)
 class Descent:
-    """Where a descent ended. `history` has the objective and violation of each iterate."""
+    """Where a descent ended. `history` has each iterate's value, objective and violation."""
 
     last: Point
     feasible: Point | None

@@ -47,6 +47,8 @@ class Candidate:
     penalty: float = 0.0
     history: Array = field(default_factory=lambda: np.zeros((0, 2)))
     """The objective and violation of each iterate."""
+    merits: Array = field(default_factory=lambda: np.zeros(0))
+    """The values of the iterates since the merit function last changed."""
     evaluations: int = 0
     stop_reason: StopReason | None = None
 
@@ -57,6 +59,12 @@ class Candidate:
     @property
     def iterations(self) -> int:
         return max(len(self.history) - 1, 0)
+
+    @property
+    def pace(self) -> float:
+        """What the later half of its iterations gained: about what as many again could gain."""
+        count = len(self.merits)
+        return float(self.merits[count // 2] - self.merits[-1]) if count > 6 else math.inf
 
     @property
     def promise(self) -> tuple[bool, float]:
@@ -83,9 +91,11 @@ def advance(
     limit = candidate.evaluations + leg.evaluations
     while candidate.stop_reason is None and candidate.evaluations < limit:
         stabilizing = not candidate.stable and landscape.stabilizing is not None
-        tariff = replace(leg.tariff, penalty=candidate.penalty or leg.tariff.penalty)
+        tariff = leg.tariff
         if stabilizing:
-            tariff = Tariff(_BOX_PENALTY, landscape.stable_below, leg.tariff.gain_limit)
+            tariff = Tariff(_BOX_PENALTY, landscape.stable_below, tariff.gain_limit)
+        elif candidate.penalty > tariff.penalty:
+            tariff = replace(tariff, penalty=candidate.penalty)
         merit = landscape.merit(stabilizing=stabilizing)
         merit.restart(tariff)
         x = candidate.last.x
@@ -128,12 +138,14 @@ def _after_stabilizing(landscape: Landscape, candidate: Candidate, descent: Desc
     # A pole that no controller moves may leave the loop stable, yet short of the goal.
     barely = stuck and descent.last.objective < bool(landscape.problem.Ts)
     stable = descent.ending is Ending.REACHED or barely
+    unknown = math.inf, math.inf if landscape.is_constrained else 0.0
     return Candidate(
         candidate.origin,
         Point(descent.last.x) if stable else descent.last,
         stable=stable,
         curvature=None if stable else descent.curvature,
-        history=_extended(candidate.history, np.full_like(descent.history, math.inf)),
+        history=_extended(candidate.history, np.full((len(descent.history), 2), unknown)),
+        merits=np.zeros(0) if stable else _extended(candidate.merits, descent.history[:, 0]),
         evaluations=candidate.evaluations + descent.evaluations,
         stop_reason=StopReason.NO_PROGRESS if stuck and not stable else None,
     )
@@ -150,19 +162,20 @@ def _after_descent(candidate: Candidate, descent: Descent, leg: Leg, penalty: fl
     }.get(ending)
     stalled = ending is Ending.STALLED
     lingering = 1e-3 < 0.5 * candidate.last.excess < last.excess
-    restart = False
+    merits = _extended(candidate.merits, descent.history[:, 0])
     if last.violation and (stalled or lingering) and penalty < leg.penalty_limit:
         raised = min(penalty * leg.penalty_factor, leg.penalty_limit)
         last = replace(last, value=last.value + (raised - penalty) * last.excess)
-        penalty, stop_reason, restart = raised, None, stalled
+        penalty, stop_reason, merits = raised, None, np.zeros(0)
     return Candidate(
         candidate.origin,
         last,
         stable=last.value < math.inf,
         feasible=min(found, key=lambda point: point.value, default=None),
-        curvature=None if restart else curvature,
+        curvature=None if stalled and not stop_reason else curvature,
         penalty=penalty,
-        history=_extended(candidate.history, descent.history),
+        history=_extended(candidate.history, descent.history[:, 1:]),
+        merits=merits,
         evaluations=candidate.evaluations + descent.evaluations,
         stop_reason=stop_reason,
     )

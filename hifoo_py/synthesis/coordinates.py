@@ -13,7 +13,8 @@ from hifoo_py.synthesis.feedthrough import Condition
 
 _NO_SOLUTION = (
     "the H2 norm is infinite under every admissible controller: no d that the structure allows "
-    "makes D11 + D12 d D21 zero for every H2 plant. Free more of d, or use the H-infinity norm."
+    "makes the feedthrough D11 + D12 d D21 zero for every H2 plant. Free more of d, or use the "
+    "H-infinity norm."
 )
 
 

@@ -3,11 +3,12 @@
 import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 
 import numpy as np
 
+from hifoo_py.measures import H2Norm
 from hifoo_py.model import (
     Assessment,
     Certificate,
@@ -20,6 +21,7 @@ from hifoo_py.model import (
 )
 from hifoo_py.synthesis import starts
 from hifoo_py.synthesis.assessment import assess_dense, dense_plant, standing
+from hifoo_py.synthesis.bound import objective_bound
 from hifoo_py.synthesis.candidate import Candidate
 from hifoo_py.synthesis.diagnosis import explain
 from hifoo_py.synthesis.landscape import Landscape
@@ -44,6 +46,8 @@ class Scope(Enum):
     """The search, without the last digits of its winner."""
     DESCENT = auto()
     """From `Problem.init` alone, to the last digits."""
+    RICCATI = auto()
+    """From the Riccati designs alone."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +56,7 @@ class Finding:
     assessment: Assessment
     stop_reason: StopReason
     penalty: float = 1.0
-    leanings: Leanings = Leanings()
+    leanings: Leanings = field(default_factory=Leanings)
 
 
 def design_dense(problem: Problem, run: Run) -> Outcome:
@@ -65,13 +69,35 @@ def design_dense(problem: Problem, run: Run) -> Outcome:
 
         def design(rung: Problem, part: Run, lower: Finding | None) -> Finding:
             here = landscape if rung is problem else Landscape.of(rung, scaling, tolerance)
-            return _design_order(here, part, workers, drafts, lower)
+            found = _design_order(here, part, workers, drafts, lower)
+            if rung is not problem and is_unbeatable(found):
+                return replace(found, stop_reason=StopReason.GOAL_REACHED)
+            return found
 
-        finding = climb(problem, run, design)
+        def is_unbeatable(found: Finding) -> bool:
+            assessment = found.assessment
+            return assessment.status is Status.SUCCESS and assessment.objective <= ceiling
+
+        finding, ceiling = None, _unbeatable_below(problem, run)
+        if ceiling > 0 and problem.order >= drafts.states and problem.structure.is_free:
+            finding = _design_order(landscape, run, workers, drafts, None, Scope.RICCATI)
+        if finding is None or not (is_unbeatable(finding) or run.cut_short):
+            finding = climb(problem, run, design)
     certificate, reason = certified(finding, run, lambda: landscape)
     controller, assessment = finding.controller, finding.assessment
     warnings = explain(problem, controller, assessment, reason, finding.leanings, scaling.rates[0])
     return Outcome(controller, assessment, certificate, reason, warnings)
+
+
+def _unbeatable_below(problem: Problem, run: Run) -> float:
+    """An H2 norm so near the best of any order that no more states are worth a search."""
+    objectives = [spec for spec in problem.specs if not spec.is_constraint]
+    if len(objectives) != 1 or not isinstance(objectives[0].measure, H2Norm):
+        return -math.inf
+    states = objectives[0].plant.states if objectives[0].plant else 0
+    if problem.order < min(max(states, 1), 3) or problem.init or run.cut_short:
+        return -math.inf
+    return objective_bound(problem) * (1 + 2e-4)
 
 
 def design_one_order(problem: Problem, run: Run, lower: Finding | None, scope: Scope) -> Finding:
@@ -148,8 +174,8 @@ def _design_order(
     scope: Scope = Scope.WHOLE,
 ) -> Finding:
     problem, size = landscape.problem, landscape.coordinates.size
-    if not size:
-        only = landscape.controller(np.zeros(0))
+    if not size or not any(term.link.M.size for term in landscape.recipe.terms):
+        only = landscape.controller(np.zeros(size))
         return Finding(only, assess_dense(problem, only), StopReason.NO_FREEDOM)
     run.emit(PhaseBegan(f"order {problem.order}"))
     known = problem.init or (lower.controller if lower else None)
@@ -167,10 +193,12 @@ def _design_order(
         tariff = replace(tariff, gain_limit=max(tariff.gain_limit, gain))
     race = Race(landscape, run, workers, tariff)
     search = Search(race, drafts, given, known if known and known.order < problem.order else None)
-    reason = search.descend() if scope is Scope.DESCENT else search.run()
+    reason = {Scope.DESCENT: search.descend, Scope.RICCATI: search.try_riccati}.get(
+        scope, search.run
+    )()
     leanings = Leanings()
     if scope is not Scope.SCOUT:
-        leanings = polish(race, min(race.spent // 5 + 30 * size + 50, search.budget // 5))
+        leanings = polish(race, min(race.spent // 10 + 5 * size + 40, search.budget // 5))
     if run.settings.refine and scope is not Scope.SCOUT:
         sample_gradients(race, min(race.spent // 50 + 4, 6 * size))
     leader = race.entries[race.leader]

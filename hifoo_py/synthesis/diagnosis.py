@@ -107,7 +107,8 @@ def _why_unstable(
     problem: Problem, stop_reason: StopReason, find_fixed: Callable[[Problem], str | None]
 ) -> str:
     cut_short = stop_reason in (StopReason.TIME_LIMIT, StopReason.INTERRUPTED)
-    if not cut_short and (reason := find_fixed(problem)):
+    quick = all(spec.plant is None or spec.plant.states <= 100 for spec in problem.specs)
+    if (quick or not cut_short) and (reason := find_fixed(problem)):
         return f"{reason}, so no controller of any order can move it."
     if stop_reason is StopReason.NO_FREEDOM:
         return (

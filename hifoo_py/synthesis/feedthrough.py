@@ -1,4 +1,4 @@
-"""The condition for a finite H2 norm in continuous time: D11 + D12 e D21 = 0, e = (I - d D22)^-1 d."""
+"""A finite H2 norm in continuous time needs D11 + D12 e D21 = 0, where e = (I - d D22)^-1 d."""
 
 from dataclasses import dataclass
 
@@ -70,7 +70,8 @@ def _plant_condition(plant: Plant, position: int) -> Condition:
     if np.abs(errors @ inner @ disturbances - plant.D11).max() > 1e-12 * np.abs(plant.D11).max():
         raise HifooError(
             f"plant {position}: the H2 norm is infinite under every controller, since no d makes "
-            "D11 + D12 d D21 zero. Filter w or z so that D11 vanishes, or use the H-infinity norm."
+            "the feedthrough D11 + D12 d D21 zero. Filter w or z so that D11 vanishes, or use the "
+            "H-infinity norm."
         )
     return Condition(
         controls, measurements, -inner / control_gains[:, None] / noise_gains, plant.D22

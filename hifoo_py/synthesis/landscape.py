@@ -1,4 +1,4 @@
-"""A problem as the optimiser sees it: coordinates, merit functions, and what an evaluation costs."""
+"""A problem as the optimiser sees it: coordinates, merit functions, an evaluation's cost."""
 
 import math
 import threading
@@ -70,6 +70,10 @@ class Landscape:
     @property
     def coordinates(self) -> Coordinates:
         return self.recipe.coordinates
+
+    @property
+    def is_constrained(self) -> bool:
+        return any(spec.is_constraint for spec in self.problem.specs)
 
     def merit(self, *, stabilizing: bool = False) -> Merit:
         merits = self.__dict__.setdefault("_merits", {})

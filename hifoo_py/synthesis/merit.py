@@ -25,8 +25,8 @@ from hifoo_py.synthesis.coordinates import Coordinates
 _compiled = load_extension("hifoo_py.synthesis._merit")
 
 PRICE = 1e-4
-GAIN_WALL = 1e8
-"""The scaled gain beyond which no improvement is worth more gain."""
+GAIN_WALL = 1e6
+"""The scaled gain beyond which rounding would begin to blur the plant within the closed loop."""
 SAFETY = 2e-7
 """How far inside its bound a constraint is aimed, so that it holds when recomputed."""
 

@@ -1,4 +1,4 @@
-"""Successive halving: many starts run briefly, and the better half goes on for twice as long."""
+"""Successive halving: many starts run briefly, and the promising ones go on for twice as long."""
 
 import sys
 from contextlib import closing
@@ -11,9 +11,14 @@ from hifoo_py.synthesis.merit import Tariff
 from hifoo_py.synthesis.run import Run
 from hifoo_py.synthesis.workers import Workers
 
-TOLERANCE = 2e-5
-"""A start has converged when a window of iterations gains less than this part of the objective."""
-_FINALISTS = 2
+SAME = 5e-4
+"""Merit values this close belong to one minimum."""
+_TOLERANCE = 2e-5
+"""A start has stalled when a window of iterations gains less than this part of the objective, ..."""
+_SETTLED = 1.5e-4
+"""... and has settled when the later half of all its iterations gained less than this."""
+_START_COST = 3e-4
+"""Nominal seconds that a start costs besides its evaluations."""
 
 
 @dataclass
@@ -30,7 +35,6 @@ class Race:
 
     def __post_init__(self) -> None:
         self._first_number = len(self.run.tally.starts)
-        self._pace: dict[int, tuple[float, int]] = {}  # the gain and the length of the last leg
         self.tariff = replace(self.tariff, penalty=self.run.settings.penalty_start or 1.0)
 
     @property
@@ -41,43 +45,44 @@ class Race:
     def leader(self) -> int:
         return min(range(len(self.entries)), key=lambda i: self.entries[i].standing)
 
-    def enter(self, starts: list[Candidate]) -> list[int]:
-        first = len(self.entries)
-        self.entries += starts
-        self.run.tally.starts += [self._history(start) for start in starts]
-        return list(range(first, len(self.entries)))
+    def heat(
+        self, starts: list[Candidate], first_leg: int, budget: int, *, lanes: int = 1
+    ) -> list[int]:
+        """Race these starts until the best have settled, or about `budget` evaluations are spent.
 
-    def heat(self, starts: list[Candidate], first_leg: int, budget: int) -> list[int]:
-        """Race these starts until the finalists converge or about `budget` evaluations are spent."""
-        entered = running = self.enter(starts)
-        evaluations, places, end = first_leg, len(starts), self.spent + budget
-        while running and not self.is_over and (left := end - self.spent) > 0:
-            self.advance(running, min(evaluations, -(-left // len(running))))
-            places = max((places + 1) // 2, _FINALISTS)
-            ranked = sorted(entered, key=lambda i: self.entries[i].promise)
-            unfinished = [i for i in ranked if i in running and not self.entries[i].stop_reason]
-            running = unfinished[:places]
-            if evaluations > first_leg and places == _FINALISTS:
-                running = [i for i in running if self._is_in_contention(i, left)]
-            for i in set(unfinished) - set(running):
-                self.retire(i, StopReason.OUTPACED)
-            evaluations *= 2
+        A leader that ran out of work joins them. While `lanes` starts are unfinished, that many go
+        on whatever their chances, since workers would otherwise stand idle.
+        """
+        end, running = self.spent + budget, []
+        if self.entries and self.entries[self.leader].stop_reason is StopReason.WORK_LIMIT:
+            running.append(self.leader)
+            self.entries[running[0]] = replace(self.entries[running[0]], stop_reason=None)
+        entered = self._enter(starts)
+        running += entered
+        places, so_far = len(running), 0
+        while running and not self.is_over:
+            share = -(-(end - self.spent) // len(running))
+            if so_far and share < first_leg / 2:
+                break
+            leg = max(min(max(so_far, first_leg), share, max(budget // 6, first_leg)), 1)
+            self.advance(running, leg)
+            so_far, places = so_far + leg, max((places + 1) // 2, lanes, 2)
+            running = self._survivors(running, places, lanes)
         for i in running:
             self.retire(i, self.run.cut_short or StopReason.WORK_LIMIT)
         return entered
 
-    def advance(self, indices: list[int], evaluations: int, tolerance: float = TOLERANCE) -> None:
+    def advance(self, indices: list[int], evaluations: int, tolerance: float = _TOLERANCE) -> None:
         """One more leg for each. After the first that reaches the goal, the rest are dropped."""
         settings = self.run.settings
+        iterations = settings.max_iterations
         leg = Leg(
             evaluations=evaluations,
             tolerance=tolerance,
             tariff=self.tariff,
             penalty_factor=settings.penalty_factor or 4.0,
             penalty_limit=settings.penalty_limit or 1e5,
-            max_iterations=sys.maxsize // 2
-            if settings.max_iterations is None
-            else settings.max_iterations,
+            max_iterations=sys.maxsize // 2 if iterations is None else iterations,
             deadline=self.run.deadline,
         )
         before = [self.entries[i] for i in indices]
@@ -85,7 +90,6 @@ class Race:
             for i, old, new in zip(indices, before, results, strict=False):
                 self.spent += new.evaluations - old.evaluations
                 self.run.tally.evaluations += new.evaluations - old.evaluations
-                self._pace[i] = old.promise[1] - new.promise[1], new.evaluations - old.evaluations
                 self._record(i, new, len(old.history))
                 if new.stop_reason is StopReason.GOAL_REACHED:
                     self.reached = True
@@ -96,14 +100,35 @@ class Race:
             reason = StopReason.OUTPACED if self.reached else reason
             self._record(index, replace(candidate, stop_reason=reason), len(candidate.history))
 
-    def _is_in_contention(self, index: int, evaluations: int) -> bool:
-        """Whether it would catch the best start if it kept its pace for some more legs."""
-        unstable, value = self.entries[index].promise
-        best = min(candidate.promise for candidate in self.entries)
-        gain, spent = self._pace[index]
-        if unstable != best[0] or not gain >= 0:
-            return not unstable
-        return value - gain * min(evaluations / max(spent, 1), 6) <= best[1]
+    def _enter(self, starts: list[Candidate]) -> list[int]:
+        first = len(self.entries)
+        self.entries += starts
+        self.spent += int(len(starts) * _START_COST / self.landscape.cost)
+        self.run.tally.starts += [self._history(start) for start in starts]
+        return list(range(first, len(self.entries)))
+
+    def _survivors(self, running: list[int], places: int, lanes: int) -> list[int]:
+        """The best of those that could still take the lead; the others retire."""
+        promises = [candidate.promise for candidate in self.entries]
+        best, settled = min(promises), _SETTLED / max(self.run.settings.effort, 1)
+        hopeful, hopeless = [], []
+        for i in sorted(running, key=promises.__getitem__):
+            candidate, (unstable, value) = self.entries[i], promises[i]
+            if candidate.stop_reason:
+                continue
+            if candidate.pace < settled and (candidate.feasible or unstable):
+                self.retire(i, StopReason.NO_PROGRESS)
+            elif unstable > best[0] or (
+                promises[i] > best and value - 3 * candidate.pace > best[1] - 3 * settled
+            ):
+                hopeless.append(i)
+            else:
+                hopeful.append(i)
+        kept = (hopeful + hopeless)[: min(max(len(hopeful), lanes * bool(hopeful)), places)]
+        for i in hopeful + hopeless:
+            if i not in kept:
+                self.retire(i, StopReason.OUTPACED)
+        return kept
 
     def _record(self, index: int, candidate: Candidate, first: int) -> None:
         self.entries[index] = candidate
@@ -116,8 +141,6 @@ class Race:
                 self.run.emit(StartEnded(number, history))
 
     def _history(self, candidate: Candidate) -> StartHistory:
-        objective, violation = candidate.history.T
+        order, history = self.landscape.problem.order, candidate.history
         reason = candidate.stop_reason or StopReason.OUTPACED
-        return StartHistory(
-            candidate.origin, self.landscape.problem.order, objective, violation, reason
-        )
+        return StartHistory(candidate.origin, order, history[:, 0], history[:, 1], reason)

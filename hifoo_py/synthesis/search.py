@@ -1,19 +1,26 @@
-"""The search at one order: heats of starts, until more of them are unlikely to do better."""
+"""The search at one order: heats of starts, until more of them are unlikely to do better.
+
+Work is counted in evaluations at the landscape's nominal cost, never by the clock.
+"""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
+from hifoo_py.measures import H2Norm
 from hifoo_py.model import Controller, StopReason
 from hifoo_py.synthesis import starts
 from hifoo_py.synthesis.candidate import Candidate
-from hifoo_py.synthesis.race import Race
+from hifoo_py.synthesis.diagnosis import fixed_unstable_mode
+from hifoo_py.synthesis.race import SAME, Race
 from hifoo_py.synthesis.starts import Drafts
 
 _FIELD = 8
-_SAME = 3e-4
-"""Merit values this close belong to one minimum."""
+"""Starts in a heat at the usual effort, where evaluations are cheap."""
+_LARGEST_FIELD = 256
+_LONG = 1.5
+"""Nominal seconds from which a search keeps two workers busy to the end."""
 
 
 @dataclass
@@ -27,30 +34,40 @@ class Search:
 
     def __post_init__(self) -> None:
         landscape, settings = self.race.landscape, self.race.run.settings
-        self._landscape, size = landscape, landscape.coordinates.size
-        self._random = self.race.run.random(landscape.problem.order)
-        seconds = 0.5 * (landscape.cost / 3e-5) ** 0.45 * math.sqrt(1 + size / 20)
-        crowd = max(1.0, (settings.starts or 0) / _FIELD)
-        self.budget = max(int(settings.effort * crowd * seconds / landscape.cost), 20)
-        self._first_leg = min(20 + 5 * size, max(self.budget // (int(crowd) * 50), 8))
+        size, cost, effort = landscape.coordinates.size, landscape.cost, settings.effort
+        self._landscape, self._random = landscape, self.race.run.random(landscape.problem.order)
+        self._owed = settings.starts or 0  # random starts that were asked for and have yet to run
+        # Dear evaluations get more time, but fewer of them.
+        seconds = 0.2 * math.sqrt(cost / 3e-5 * (1 + size / 10))
+        seconds *= effort * max(1, self._owed / _FIELD)
+        self.budget = max(int(min(seconds / cost, 1e15)), 20)
+        field = _FIELD * min(max((1e-4 / cost) ** 0.25, 0.5), 1) * math.sqrt(max(effort, 1))
+        self._width = min(2 * round(field / 2), _LARGEST_FIELD)
+        self._lanes = max(self._width // 8 * 2, 2) if seconds > _LONG else 1
+        usual_budget = self.budget / (max(effort, 1) * max(1, self._owed / _FIELD))
+        self._first_leg = int(min(25 + 4 * size, max(usual_budget / (5 * _FIELD), 8)))
+        self._is_smooth = [type(term.measure) for term in landscape.recipe.terms] == [H2Norm]
 
     def run(self) -> StopReason:
         race, effort = self.race, self.race.run.settings.effort
         heat, quiet = 0, 0
         while not (heat and race.is_over):
-            if (left := self.budget - race.spent) < 2 * self._first_leg and heat:
+            left = self.budget - race.spent
+            if heat and left < self._width * self._first_leg / 2 and not self._owed:
                 return StopReason.WORK_LIMIT
             before = race.entries[race.leader].standing if heat else None
-            race.heat(
-                self._field(heat), self._first_leg, max(left // 2, min(left, self.budget // 3))
-            )
-            heat += 1
-            leader = race.entries[race.leader]
-            improved = before is None or _clearly_better(leader.standing, before)
+            field = self._first_field() if heat == 0 else self._later_field(heat)
+            most = self.budget / 2 / math.sqrt(max(effort, 1))
+            most *= len(field) / (len(field) + self._owed)
+            budget = max(int(min(left, most)), len(field) * self._first_leg)
+            race.heat(field, self._first_leg, budget, lanes=self._lanes)
+            heat, leader = heat + 1, race.entries[race.leader]
+            improved = before is None or _is_clearly_better(leader.standing, before)
             quiet = 0 if improved else quiet + 1
             if not leader.stable:
-                continue
-            if quiet >= self._patience(leader) * effort + (effort - 1):
+                if heat == 1 and not race.is_over and fixed_unstable_mode(self._landscape.problem):
+                    return StopReason.NO_PROGRESS
+            elif not self._owed and quiet >= (self._patience() + 1) * math.sqrt(effort) - 1:
                 return StopReason.NO_PROGRESS
         return race.run.cut_short or StopReason.GOAL_REACHED
 
@@ -60,51 +77,82 @@ class Search:
         reason = self.race.entries[index].stop_reason
         return reason if reason and reason is not StopReason.OUTPACED else StopReason.NO_PROGRESS
 
-    def _patience(self, leader: Candidate) -> int:
-        """How many heats may bring nothing. Few, if the starts keep finding the same minimum."""
-        if leader.best.violation:
-            return 4
-        ended = [
-            c
-            for c in self.race.entries
-            if c.stable and c.stop_reason is StopReason.NO_PROGRESS and c.origin != "restart"
-        ]
-        hits = sum(c.best.value - leader.best.value < _SAME for c in ended)
-        if hits >= 3 and hits == len(ended):
-            return 0
-        return 1 if hits >= 3 and 2 * hits > len(ended) else 2 if hits >= 2 else 3
+    def try_riccati(self) -> StopReason:
+        """Follow the Riccati designs alone, and briefly."""
+        field = self._riccati_starts() or starts.random_starts(self._landscape, 1, self._random)
+        self.race.heat(field, 3, 3 * len(field))
+        return StopReason.GOAL_REACHED
 
-    def _field(self, heat: int) -> list[Candidate]:
-        landscape, random, race = self._landscape, self._random, self.race
-        wanted, order = race.run.settings.starts, landscape.problem.order
-        field: list[Candidate] = []
-        if heat == 0:
-            field += self.given
-            if self.given:
-                x = self.given[0].last.x
-                sizes = np.geomspace(0.05, 1, wanted or 3)
-                field += [starts.perturbed("near init", x, size, random) for size in sizes]
-                if wanted:
-                    return field
-            if self.lower is not None:
-                field += [starts.extended(landscape, self.lower, random) for _ in range(4)]
-            elif not order:
-                field.append(starts.start_at(landscape, "zero", landscape.problem.structure.offset))
-        elif (leader := race.entries[race.leader]).stable or wanted:
-            field += [
-                starts.perturbed("restart", leader.best.x, size, random)
-                for size in (0.01, 0.1, 0.5)
-            ]
-            if self.lower is not None:
-                field += [starts.extended(landscape, self.lower, random) for _ in range(2)]
-        if heat == (0 if order else 1) and not (self.given and wanted):
+    def _patience(self) -> int:
+        """How many heats may bring nothing. Few, if the starts keep finding the same minimum."""
+        entries, leader = self.race.entries, self.race.entries[self.race.leader]
+        if leader.best.violation or leader.stop_reason is StopReason.WORK_LIMIT:
+            return 3
+        gaps = [
+            (entry.promise[1] - leader.promise[1], entry.pace)
+            for entry in entries
+            if entry.stable and entry.origin != "restart"
+        ]
+        hits = sum(gap < 2 * SAME for gap, _ in gaps)
+        rivals = sum(gap >= 2 * SAME and pace < gap / 10 for gap, pace in gaps)
+        is_cheap = self.race.spent * self._landscape.cost < (0.004 if self._is_smooth else 0.015)
+        if hits >= 2 and not rivals:
+            return int(is_cheap and len(entries) < 2 * self._width) if hits >= 3 else 1
+        return 1 if hits >= 3 else 2
+
+    def _first_field(self) -> list[Candidate]:
+        landscape, random = self._landscape, self._random
+        field = list(self.given)
+        if self.given and self.race.run.settings.starts:
+            return field + self._fresh_starts(0)
+        if self.given:
+            x = self.given[0].last.x
+            field += [starts.perturbed("near init", x, size, random) for size in (0.05, 0.2, 1)]
+        if self.lower is not None:
+            count = self._width // 2
+            field += [starts.extended(landscape, self.lower, random) for _ in range(count)]
+        if landscape.problem.order:
             field += self._riccati_starts()
-        count = (0 if heat else wanted) if wanted else max(_FIELD - len(field), 4)
-        return field + [starts.random_start(landscape, random) for _ in range(count)]
+        else:
+            field.append(starts.start_at(landscape, "zero", landscape.problem.structure.offset))
+        return field + self._fresh_starts(len(field))
+
+    def _later_field(self, heat: int) -> list[Candidate]:
+        landscape, random, race = self._landscape, self._random, self.race
+        leader, settings = race.entries[race.leader], race.run.settings
+        field = []
+        if leader.stable or settings.starts:
+            # BFGS can stall on a kink, which a small jump leaves behind.
+            sizes = [0.7] if self._is_smooth else [10 ** random.uniform(-4, -1), 0.3]
+            sizes *= max(self._width // _FIELD, 1)
+            field += [starts.perturbed("restart", leader.best.x, size, random) for size in sizes]
+        if self.lower is not None:
+            count = self._width // 4
+            field += [starts.extended(landscape, self.lower, random) for _ in range(count)]
+        wants_riccati = not (leader.stable and self._is_smooth) and not landscape.problem.order
+        if heat == 1 and wants_riccati and not (self.given and settings.starts):
+            field += self._riccati_starts()
+        return field + self._fresh_starts(len(field))
+
+    def _fresh_starts(self, taken: int) -> list[Candidate]:
+        """The random starts of a heat: as many as were asked for, or else those that fill it."""
+        if not self.race.run.settings.starts:
+            count = max(self._width - taken, self._width // 2)
+            return starts.random_starts(self._landscape, count + (count + taken) % 2, self._random)
+        count = min(self._owed, 2 * self._width)
+        self._owed -= count
+        if not self.given:
+            return starts.random_starts(self._landscape, count, self._random)
+        x, sizes = self.given[0].last.x, np.geomspace(0.05, 1, count)
+        return [starts.perturbed("near init", x, size, self._random) for size in sizes]
 
     def _riccati_starts(self) -> list[Candidate]:
         landscape, order = self._landscape, self._landscape.problem.order
-        weights = (1e-2, 1e-5, 1e-8, 1e-11) if order >= self.drafts.states else (1e-1, 1e-4)
+        weights: tuple[float, ...] = (1e-1, 1e-4) if order < 3 else (1e-2, 1e-6)
+        if order >= self.drafts.states:
+            weights = (1e-2, 1e-4, 1e-6, 1e-8, 1e-10, 1e-12)
+        elif not order and self.race.entries[self.race.leader].stable:
+            weights = (1e-2,)
         return [
             starts.start_at(landscape, origin, controller.matrix)
             if controller.order == order
@@ -113,7 +161,7 @@ class Search:
         ]
 
 
-def _clearly_better(new: tuple[bool, float, float], old: tuple[bool, float, float]) -> bool:
+def _is_clearly_better(new: tuple[bool, float, float], old: tuple[bool, float, float]) -> bool:
     if new[0] != old[0] or new[1] or old[1]:
-        return new[0] < old[0] or new[1] < old[1] * (1 - _SAME)
-    return new[2] < old[2] - _SAME
+        return new[0] < old[0] or new[1] < old[1] * (1 - SAME)
+    return new[2] < old[2] - SAME

@@ -34,26 +34,27 @@ def _from_loop(loop: ClosedLoop) -> Controller:
     return Controller(a=loop.A, b=loop.B, c=loop.C, d=loop.D, Ts=loop.Ts)
 
 
-def random_start(landscape: Landscape, random: np.random.Generator) -> Candidate:
-    """A stable controller at one of the plant's rates, with a gain from far below to above 1."""
+def random_starts(landscape: Landscape, count: int, random: np.random.Generator) -> list[Candidate]:
+    """Stable controllers at the plant's various rates, with gains spread over four decades."""
     problem, scaling, k = landscape.problem, landscape.scaling, landscape.problem.order
-    K = random.normal(size=problem.structure.offset.shape)
-    if k:
-        skew = (K[:k, :k] - K[:k, :k].T) / 2
-        K[:k, :k] = skew - np.diag(np.exp(random.normal(size=k)))
-    gain = 10 ** random.uniform(-2, 1.3)
-    K[:k, k:] *= math.sqrt(gain)
-    K[k:, :k] *= math.sqrt(gain)
-    K[k:, k:] *= gain
-    K *= scaling.matrix(k, int(random.integers(len(scaling.rates))))
-    if k and problem.Ts:
-        K = sampled(Controller.from_matrix(K, k), problem.Ts).matrix
-    return start_at(landscape, "random", K)
+    decades = -1.7 + 4.2 * (np.arange(count) + random.random(count)) / max(count, 1)
+    rates = random.choice(len(scaling.rates), size=count, p=[0.1, 0.1, 0.35, 0.3, 0.15])
+    matrices = random.normal(size=(count, *problem.structure.offset.shape))
+    for K, gain, rate in zip(matrices, 10**decades, rates, strict=True):
+        K[k:, k:] *= gain
+        if k:
+            K[:k, :k] = (K[:k, :k] - K[:k, :k].T) / 2 - np.diag(np.exp(random.normal(size=k)))
+            K[:k, k:] *= math.sqrt(gain)
+            K[k:, :k] *= math.sqrt(gain)
+        K *= scaling.matrix(k, rate)
+        if k and problem.Ts:
+            K[:] = sampled(Controller.from_matrix(K, k), problem.Ts).matrix
+    return [start_at(landscape, "random", K) for K in matrices]
 
 
 def perturbed(origin: str, x: Array, size: float, random: np.random.Generator) -> Candidate:
     """Each variable moves in proportion to itself, and a little in proportion to the others."""
-    typical = float(np.median(np.abs(x))) or float(np.abs(x).mean()) or 0.1
+    typical = float(np.sort(np.abs(x))[len(x) // 2]) or float(np.abs(x).mean()) or 0.1
     noise = random.normal(size=(2, len(x)))
     return Candidate(origin, Point(x * np.exp(size * noise[0]) + size * typical * noise[1] / 2))
 

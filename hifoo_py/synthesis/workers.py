@@ -55,19 +55,18 @@ class Workers:
     def _anywhere(
         self, landscape: Landscape, candidates: list[Candidate], leg: Leg, keep: _Keep
     ) -> _Legs:
-        if (dispatcher := self.run.dispatcher) is None or len(candidates) < 2:
-            return self._here(landscape, candidates, leg, keep)
-
         def must_end() -> bool:
             return self.run.cut_short is not None or time.time() >= leg.deadline
 
-        # The first round always goes, so that a cluster that is set up wrongly shows on any plant.
-        length = leg.evaluations * landscape.cost
-        if must_end() or (dispatcher.is_open and (len(candidates) - 1) * length < WORTH_A_TRIP):
+        if (
+            (dispatcher := self.run.dispatcher) is None
+            or not is_worth_sending(landscape, len(candidates), leg, not dispatcher.is_open)
+            or must_end()
+        ):
             return self._here(landscape, candidates, leg, keep)
 
         def arrivals() -> Generator[tuple[int, Candidate], None, None]:
-            left = leg.deadline - time.time()
+            left, length = leg.deadline - time.time(), leg.evaluations * landscape.cost
             items = [(candidate, leg, left) for candidate in candidates]
             urgency = Urgency(must_end, _GRACE + 3 * landscape.cost, _PATIENCE * left + 3 * length)
             with closing(dispatcher.run(_leg, landscape, items, urgency)) as replies:
@@ -105,6 +104,12 @@ class Workers:
             yield from (map if small or self.pool is None else self.pool.map)(work, candidates)
         finally:
             dropped = True
+
+
+def is_worth_sending(landscape: Landscape, count: int, leg: Leg, is_first: bool) -> bool:
+    """The first round always goes, so that a cluster that is set up wrongly shows on any plant."""
+    saving = (count - 1) * leg.evaluations * landscape.cost
+    return count > 1 and (is_first or saving >= WORTH_A_TRIP)
 
 
 def _advance(

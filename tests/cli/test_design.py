@@ -72,7 +72,7 @@ def test_infeasible(capsys):
 
 def test_not_stabilised(as_json):
     save("hidden.mat", P2 | {"A": np.diag([0.75, -1])})
-    record = as_json("design", "hidden.mat", code=3)
+    record = as_json("design", "hidden.mat", "--set", "effort=0.01", code=3)
     assert (record["status"], record["f"], record["loc"]["dnorm"]) == ("not stabilized", None, None)
     assert "0.75" in record["warnings"][0]
 

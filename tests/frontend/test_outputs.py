@@ -139,7 +139,7 @@ def test_a_label_cannot_steer_the_terminal():
 def test_no_stabilising_controller_warns_even_when_silent(capsys):
     hidden = P2 | {"A": np.diag([0.75, -1])}
     with pytest.warns(HifooWarning, match=r"0\.75") as caught:
-        K, f, _, loc = hifoo(hidden, QUIET, nargout=4)
+        K, f, _, loc = hifoo(hidden, QUIET | {"effort": 0.01}, nargout=4)
     assert caught[0].filename == __file__
     assert (f, K.d.shape) == (INF, (1, 1))
     assert np.isnan([loc.dnorm, loc.evaldist]).all()

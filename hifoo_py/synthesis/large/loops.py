@@ -83,6 +83,12 @@ class FullLoop(ABC):
         return self.boundary - self.edge
 
     @property
+    def spacing(self) -> float:
+        """A distance that is short beside the spread of the outermost poles, or their instability."""
+        edges = self.operator.edge(self.spectrum.poles[:6])
+        return float(max(0.1 * (edges[0] - edges[-1]), -self.margin, 1e-10 * self.operator.size))
+
+    @property
     def is_dense(self) -> bool:
         return self._dense is not None
 

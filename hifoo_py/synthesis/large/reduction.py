@@ -9,7 +9,7 @@ from hifoo_py.measures import H2Norm, stability_margin
 from hifoo_py.model import Controller, Measure, Plant, SparsePlant, Spec
 from hifoo_py.synthesis.assessment import measured_loop
 from hifoo_py.synthesis.large.full import FullModel, Trial
-from hifoo_py.synthesis.large.loops import quick_value
+from hifoo_py.synthesis.large.loops import FullLoop, quick_value
 from hifoo_py.synthesis.large.subspace import Subspace
 
 _FIRST_SIZES = 6, 12
@@ -31,8 +31,18 @@ class _Witness:
 
     controller: Controller
     margin: float
+    leeway: float
+    """By how much the margin of a loop that is not safely stable may be off."""
     values: dict[Measure, float]
     tolerances: dict[Measure, float]
+
+    @classmethod
+    def of(
+        cls, controller: Controller, loop: FullLoop, tolerances: dict[Measure, float]
+    ) -> "_Witness":
+        values = {measure: loop.read(measure).value for measure in tolerances}
+        leeway = 0.2 * abs(loop.margin) if tolerances else loop.spacing
+        return cls(controller, loop.margin, leeway + 1e-10 * loop.operator.size, values, tolerances)
 
 
 def discrepancy(measure: Measure, one: float, other: float, Ts: float) -> float:
@@ -50,6 +60,7 @@ class Reduction:
     def __init__(self, model: FullModel) -> None:
         self.model, self.subspace = model, Subspace(model)
         self._coarse = self._fine = _FIRST_SIZES[1]
+        self._first: list[_Witness] = []  # It exposes unstable poles that a projection makes up.
         self.is_whole = False
         """Whether even the coarse model has stopped paying, so that the plant stands for itself."""
 
@@ -59,6 +70,7 @@ class Reduction:
         read = loop is not None
         if loop := loop or self.model.close(controller, read=False):
             self.subspace.learn(loop, self._coarse, 1.0, read=read)
+            self._first = [_Witness.of(trial.controller if read and trial else controller, loop, {})]
         strong = int((self.subspace.weights > _COARSE_WEIGHT).sum())
         self._coarse = self._fine = self._cut(min(max(strong, _FIRST_SIZES[0]), _FIRST_SIZES[1]))
 
@@ -83,6 +95,8 @@ class Reduction:
         """
         model, weights, size = self.model, self.subspace.weights, self._coarse
         witnesses = [w for trial, limits in trials if (w := self._witness(trial, limits))]
+        if not any(each.margin > 0 for each in witnesses):
+            witnesses += self._first
         if near is not None and not self.is_whole:
             size = max(size, self._fine)
             if all(trial.controller is not near for trial, _ in trials):
@@ -122,10 +136,9 @@ class Reduction:
         return self.model.dense
 
     def _witness(self, trial: Trial, tolerances: dict[Measure, float]) -> _Witness | None:
-        if (loop := trial.loops[self.model]) is None:
-            return None
-        values = {measure: loop.read(measure).value for measure in self.model.measures}
-        return _Witness(trial.controller, loop.margin, values, tolerances)
+        loop = trial.loops[self.model]
+        wanted = {measure: tolerances[measure] for measure in self.model.measures}
+        return _Witness.of(trial.controller, loop, wanted) if loop else None
 
     def _converged_size(self, controller: Controller, size: int) -> int:
         """The size from which on more states hardly change this loop's values."""
@@ -137,7 +150,8 @@ class Reduction:
             return size
         values = {measure: quick_value(measure, loop) for measure in measures}
         limits = {m: _CONVERGED / (_H2_LEEWAY if isinstance(m, H2Norm) else 1) for m in measures}
-        largest = _Witness(controller, stability_margin(loop), values, limits)
+        margin = stability_margin(loop)
+        largest = _Witness(controller, margin, 0.2 * abs(margin), values, limits)
         if self.subspace.is_wide and H2Norm() in measures:
             return most
         while size < most and not self._holds(self.subspace.project(size), largest):
@@ -156,10 +170,9 @@ class Reduction:
         if (loop := measured_loop(Spec(plant, H2Norm()), witness.controller)) is None:
             return True
         margin = stability_margin(loop)
-        if witness.margin > 0 and not margin > 0:
+        is_stable = witness.margin > 0 and margin > 0
+        if not is_stable and abs(margin - witness.margin) > witness.leeway:
             return False
-        if not witness.margin > 0 and abs(margin - witness.margin) > 0.2 * abs(witness.margin):
-            return abs(margin - witness.margin) < 1e-10 * float(np.abs(loop.A).max(initial=0))
         for measure, value in witness.values.items():
             tolerance = witness.tolerances[measure]
             if isinstance(measure, H2Norm):

@@ -114,7 +114,7 @@ class Rounds:
         else:
             start, promise = progress.start, None
         fine = self._surrogate(problem, progress, start)
-        return fine, self._polish(fine, run, start), promise
+        return fine, self._polish(fine, run, fine.stabilized(start, progress.anchor)), promise
 
     def _hop(self, problem: Problem, run: Run, progress: Progress) -> Progress:
         """Look at higher gains, which the models know nothing of, for as long as that pays."""

@@ -150,11 +150,9 @@ class Subspace:
 
 def _vantage(loop: FullLoop, poles_matter: bool) -> float:
     """Where to put the stability boundary: beyond every pole, and not on top of the outermost."""
-    edges = loop.operator.edge(loop.spectrum.poles[:6])
-    gap = max(0.1 * (edges[0] - edges[-1]), -loop.margin, 1e-10 * loop.operator.size)
     if poles_matter:
-        return loop.edge + float(max(gap, 0.1 * min(loop.margin, abs(loop.edge))))
-    return max(loop.boundary, loop.edge + float(gap))
+        return loop.edge + max(loop.spacing, 0.1 * min(loop.margin, abs(loop.edge)))
+    return max(loop.boundary, loop.edge + loop.spacing)
 
 
 def _seen_part(M: Any, factors: list[Array]) -> Array:

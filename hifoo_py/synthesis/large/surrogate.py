@@ -6,13 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import linalg
 
-from hifoo_py.measures import H2Norm
+from hifoo_py.measures import H2Norm, stability_margin
 from hifoo_py.model import Assessment, Controller, Measure, Plant, Problem, Spec
 from hifoo_py.synthesis.assessment import dense_plant, effective_measure, measured_loop
 from hifoo_py.synthesis.large.full import FullModel, Trial
 from hifoo_py.synthesis.large.loops import quick_value
 from hifoo_py.synthesis.large.reduction import discrepancy
 
+_RETREAT = 1, 0.9, 0.7, 0.3, 0.1, 0.03, 1e-2, 1e-3, 1e-4
 _NEAR_BOUND = 1e-3
 _MUCH_ENERGY = 1e-3
 """From this part of the H2 norm on, what a model lacks is put back as a state of its own."""
@@ -52,6 +53,25 @@ class Surrogate:
             specs.append(spec)
             biases.append(bias)
         return cls(problem.replace(specs=specs), tuple(biases))
+
+    def stabilized(self, controller: Controller, anchor: Trial | None) -> Controller:
+        """The controller, drawn back until it is stable here; itself if that does not help.
+
+        It is drawn towards the anchor if that has its order, and else towards no gain.
+        """
+        K, k, structure = controller.matrix, controller.order, self.problem.structure
+        safe = np.vstack([K[:k], np.zeros_like(K[k:])])
+        if anchor and anchor.controller.order == k and min(anchor.assessment.margins) > 0:
+            safe = anchor.controller.matrix
+        specs = [spec for spec in self.problem.specs if spec.measure.needs_stability]
+        for part in _RETREAT:
+            drawn = structure.parameters(safe + part * (K - safe))
+            drawn = structure.matrix(np.clip(drawn, structure.lower, structure.upper))
+            candidate = controller if part == 1 else Controller.from_matrix(drawn, k, controller.Ts)
+            loops = (measured_loop(spec, candidate) for spec in specs)
+            if all(loop and stability_margin(loop) > 0 for loop in loops):
+                return candidate
+        return controller
 
     def error(self, problem: Problem, reduced: Assessment, full: Assessment) -> float:
         """How far the prediction was off, in the specs that decide the result."""

@@ -102,7 +102,8 @@ class DaskCarrier:
         """The reply, or the address of a worker that lacks the parcel."""
         future = self._client.submit(self._task, pickle.dumps(errand), **self._options)
         try:
-            reply: bytes | str = await future
+            # Releasing the future ends Dask's wait for it. Cancelling that wait would log errors.
+            reply: bytes | str = await asyncio.shield(future)
         finally:
             future.release()
         return reply

@@ -1,0 +1,195 @@
+"""What a start costs, what sending one costs, and what more workers give.
+
+    python scripts/bench_cluster.py [--match REGEX] [--model-only]
+
+Each design is run on one thread with every leg timed. It is then run on two threads and on a Dask
+cluster of two processes on the loopback interface, and must give the same controller each time.
+
+The figures for more workers are a model: the recorded rounds are replayed with each leg on the next
+free worker, the measured cost of sending, and the work between rounds as it was. Its figure for two
+workers stands beside the measured one. It needs COMPleib and the extra `cluster`.
+"""
+
+import argparse
+import heapq
+import pickle
+import re
+import statistics
+import time
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from dataclasses import dataclass, field, replace
+from typing import Any
+from unittest import mock
+
+import joblib
+from distributed import Client, LocalCluster
+
+from hifoo_py import Result, solve
+from hifoo_py.frontend.call import Call, parse_call
+from hifoo_py.synthesis import workers
+from hifoo_py.synthesis.parallel.dispatcher import Dispatcher
+from hifoo_py.synthesis.parallel.placement import find_placement
+
+CASES = {
+    "HE1, order 1": ("HE1", 1, {}),
+    "JE1, static": ("JE1", 0, {}),
+    "JE1, static, nrand=100": ("JE1", 0, {"nrand": 100}),
+}
+CROWDS = (2, 8, 100)
+
+
+@dataclass
+class Round:
+    is_sent: bool
+    legs: list[float] = field(default_factory=list)
+    """The CPU seconds of each."""
+
+
+@dataclass
+class Recording:
+    result: Result
+    seconds: float
+    rounds: list[Round]
+    landscape: Any
+    candidate: Any
+
+
+@dataclass
+class Postage:
+    trip: float
+    """Seconds for one start to go to a worker and come back, ..."""
+    each: float
+    """... and the CPU seconds that one costs the caller and the scheduler."""
+
+
+def record(call: Call) -> Recording:
+    """The design on one thread, in CPU seconds."""
+    rounds: list[Round] = []
+    last: list[Any] = []
+    advance, advance_all = workers.advance, workers.Workers.advance_all
+
+    def timed_round(self: Any, landscape: Any, candidates: list[Any], leg: Any) -> Any:
+        is_first = not any(each.is_sent for each in rounds)
+        rounds.append(Round(workers.is_worth_sending(landscape, len(candidates), leg, is_first)))
+        return advance_all(self, landscape, candidates, leg)
+
+    def timed_leg(landscape: Any, *rest: Any) -> Any:
+        began = time.thread_time()
+        last[:] = landscape, advance(landscape, *rest)
+        rounds[-1].legs.append(time.thread_time() - began)
+        return last[1]
+
+    with (
+        mock.patch.object(workers, "advance", timed_leg),
+        mock.patch.object(workers.Workers, "advance_all", timed_round),
+    ):
+        began = time.thread_time()
+        result = solve(call.problem, replace(call.settings, workers=1))
+        return Recording(result, time.thread_time() - began, rounds, *last)
+
+
+def predict(recording: Recording, count: int, postage: Postage) -> float:
+    """Seconds on this many workers. The caller sends one start after the other."""
+    seconds = recording.seconds
+    for round in recording.rounds:
+        if round.is_sent:
+            free = [0.0] * count
+            for position, leg in enumerate(round.legs):
+                heapq.heapreplace(free, max(free[0], position * postage.each) + leg)
+            seconds += max(free) + postage.trip - sum(round.legs)
+    return seconds
+
+
+def echo(_: Any, item: Any) -> Any:
+    return item
+
+
+def measure_postage(recording: Recording) -> Postage:
+    """With a real start that no work is done on, once the workers hold the plant."""
+
+    def send(count: int) -> tuple[float, float]:
+        wall, cpu = time.perf_counter(), time.process_time()
+        list(dispatcher.run(echo, recording.landscape, [recording.candidate] * count))
+        return time.perf_counter() - wall, (time.process_time() - cpu) / count
+
+    with closing(Dispatcher(find_placement(None))) as dispatcher:
+        send(8)
+        return Postage(statistics.median(send(1)[0] for _ in range(21)), send(200)[1])
+
+
+def wall_seconds(call: Call, count: int, expected: Result) -> float:
+    """The best of three."""
+    results = [solve(call.problem, replace(call.settings, workers=count)) for _ in range(3)]
+    if any((each.controller.matrix != expected.controller.matrix).any() for each in results):
+        raise SystemExit(f"{count} worker(s) found another controller")
+    return min(each.seconds for each in results)
+
+
+@contextmanager
+def two_processes() -> Iterator[Client]:
+    with (
+        LocalCluster(
+            n_workers=2,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+        ) as cluster,
+        Client(cluster) as client,
+    ):
+        yield client
+
+
+def measure(call: Call, client: Client, *, model_only: bool) -> dict[str, str]:
+    recording = record(call)
+    result, seconds = recording.result, recording.seconds
+    legs = [leg for round in recording.rounds for leg in round.legs]
+    with joblib.parallel_config(backend="dask", client=client):
+        postage = measure_postage(recording)
+    column = {
+        "one thread, CPU seconds": f"{seconds:.2f}",
+        "starts, legs, rounds": f"{len(result.starts)}, {len(legs)}, {len(recording.rounds)}",
+        "a start, ms": f"{1e3 * sum(legs) / len(result.starts):.1f}",
+        "a leg, ms": f"{1e3 * statistics.mean(legs):.1f}",
+        "the plant as sent, kB": f"{len(pickle.dumps(recording.landscape)) / 1e3:.1f}",
+        "a start as sent, kB": f"{len(pickle.dumps(recording.candidate)) / 1e3:.1f}",
+        "sending a start, CPU ms": f"{1e3 * postage.each:.1f}",
+        "there and back, ms": f"{1e3 * postage.trip:.1f}",
+    }
+    if not model_only:
+        one = wall_seconds(call, 1, result)
+        column["2 threads, measured"] = f"{one / wall_seconds(call, 2, result):.2f}x"
+        with joblib.parallel_config(backend="dask", client=client):
+            column["2 Dask workers, measured"] = f"{one / wall_seconds(call, 2, result):.2f}x"
+    for count in CROWDS:
+        column[f"{count} workers, model"] = f"{seconds / predict(recording, count, postage):.1f}x"
+    free = predict(recording, CROWDS[-1], Postage(0, 0))
+    column[f"{CROWDS[-1]} workers if sending were free"] = f"{seconds / free:.1f}x"
+    batch = seconds + postage.trip + (CROWDS[-1] - 1) * postage.each
+    column[f"{CROWDS[-1]} such designs on as many, model"] = f"{CROWDS[-1] * seconds / batch:.0f}x"
+    return column
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
+    parser.add_argument("--match", default="", metavar="REGEX", help="only these cases")
+    parser.add_argument("--model-only", action="store_true", help="skip the runs on two workers")
+    args = parser.parse_args()
+    calls = {
+        name: parse_call(plant, order, "h", options | {"seed": 1})
+        for name, (plant, order, options) in CASES.items()
+        if re.search(args.match, name)
+    }
+    if not calls:
+        parser.error(f"--match {args.match!r} matches none of: {'; '.join(CASES)}")
+    solve(parse_call("HE1", 1).problem)  # What is imported on first use is imported off the clock.
+    with two_processes() as client:
+        columns = [measure(call, client, model_only=args.model_only) for call in calls.values()]
+    print("| | " + " | ".join(calls) + " |", "|---" * (len(calls) + 1) + "|", sep="\n")
+    for row in columns[0]:
+        print(f"| {row} | " + " | ".join(column[row] for column in columns) + " |")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,269 @@
+"""Designs on real worker processes: a Dask cluster on the loopback interface, and loky."""
+
+import _thread
+import json
+import os
+import pickle
+import sys
+import threading
+import time
+import warnings
+from types import SimpleNamespace
+
+import joblib
+import pytest
+
+from hifoo_py import (
+    HifooError,
+    HifooWarning,
+    HinfNorm,
+    Interrupted,
+    Status,
+    StopReason,
+    sweep_order,
+    tradeoff,
+)
+from hifoo_py.cli.main import main
+from hifoo_py.synthesis import workers
+from hifoo_py.synthesis.parallel import dispatcher
+from hifoo_py.synthesis.parallel.spread import spread
+from tests.conftest import ROOT
+from tests.support import clusters
+from tests.support.calls import P2, PINF
+from tests.support.clusters import Fatal, Slow, design, holds_plant, notes, trace
+from tests.support.processes import has_ended, wait_for
+
+# Work that falls back on this process gives the right answer too, but it warns.
+pytestmark = pytest.mark.filterwarnings("error::hifoo_py.HifooWarning")
+
+
+@pytest.fixture
+def legs_here(monkeypatch):
+    legs, advance = [], workers.advance
+    monkeypatch.setattr(workers, "advance", lambda *args: legs.append(1) or advance(*args))
+    return legs
+
+
+@pytest.fixture
+def messages(dask, monkeypatch):
+    """The arguments of all that the client sends to the workers."""
+    sent = []
+
+    def spy(send):
+        def spying(function, *args, **options):
+            sent.append(pickle.dumps(args))
+            return send(function, *args, **options)
+
+        return spying
+
+    for method in ("submit", "run"):
+        monkeypatch.setattr(dask, method, spy(getattr(dask, method)))
+    return sent
+
+
+@pytest.fixture
+def run_out_of_time(monkeypatch):
+    """Put this process's clock an hour ahead once a condition holds. The workers' stay as is."""
+
+    def once(condition):
+        clock = SimpleNamespace(**vars(time) | {"time": lambda: time.time() + 3600 * condition()})
+        monkeypatch.setattr("hifoo_py.synthesis.run.time", clock)
+
+    return once
+
+
+def press_control_c_once(condition):
+    thread = threading.Thread(target=lambda: wait_for(condition) and _thread.interrupt_main())
+    thread.start()
+    return thread
+
+
+def assert_workers_fall_idle(log):
+    """A leg or a design that ran on would note an evaluation every 0.1 s."""
+    time.sleep(0.3)
+    count = len(notes(log))
+    time.sleep(0.3)
+    assert len(notes(log)) == count
+
+
+def test_the_test_cluster_listens_on_loopback_alone(client):
+    import psutil
+
+    ours = [psutil.Process(pid) for pid in (os.getpid(), *client.run(os.getpid).values())]
+    sockets = [each for process in ours for each in process.net_connections()]
+    assert {each.laddr.ip for each in sockets if each.status == "LISTEN"} == {"127.0.0.1"}
+
+
+def test_many_workers_find_the_controller_of_one(processes, legs_here):
+    alone = design(HinfNorm(), order=1, starts=4, workers=1)
+    all_legs = len(legs_here)
+    assert trace(design(HinfNorm(), order=1, starts=4)) == trace(alone)
+    assert len(legs_here) - all_legs < all_legs / 4
+
+
+def test_the_plant_is_sent_once_to_each_worker(messages):
+    design(hinf_tolerance=1e-6)  # a landscape that the workers have not seen
+    assert len(messages) > 12
+    assert 1 <= sum(map(holds_plant, messages)) <= 2
+
+
+def test_short_rounds_stay_here_but_for_the_first(messages, legs_here, monkeypatch):
+    monkeypatch.setattr(workers, "WORTH_A_TRIP", 10)
+    design(order=1)
+    rounds = {pickle.loads(pickle.loads(each)[0]).round for each in messages if b"Errand" in each}
+    assert len(rounds) == 1
+    assert len(legs_here) > 12
+
+
+def test_the_time_limit_reaches_into_a_leg(processes, tmp_path, run_out_of_time):
+    log = tmp_path / "log"
+    run_out_of_time(lambda: len(notes(log)) >= 4)
+    result = design(Slow(str(log)), time_limit=1000, effort=1)
+    assert result.stop_reason is StopReason.TIME_LIMIT
+    assert 4 <= len(notes(log)) < 40
+    assert_workers_fall_idle(log)
+
+
+def test_control_c_keeps_what_the_workers_have_found(processes, tmp_path, monkeypatch):
+    monkeypatch.setattr(workers, "_GRACE", 20)  # A busy machine must not decide this test.
+    log = tmp_path / "log"
+    thread = press_control_c_once(lambda: len(notes(log)) >= 14)
+    with pytest.raises(Interrupted) as interrupted:
+        design(Slow(str(log)), effort=1)
+    thread.join()
+    assert interrupted.value.result.status is Status.SUCCESS
+    assert interrupted.value.result.evaluations >= 14
+    assert len(notes(log)) < 60
+    assert_workers_fall_idle(log)
+
+
+def test_a_worker_that_does_not_answer_is_not_awaited(dask, tmp_path, run_out_of_time):
+    log = tmp_path / "log"
+    run_out_of_time(log.exists)
+    result = design(Slow(str(log), seconds=60), time_limit=1000)
+    assert result.stop_reason is StopReason.TIME_LIMIT
+    assert not any(len(start.objective) for start in result.starts)
+    log.unlink()
+
+
+def test_a_checkpoint_holds_the_workers_legs(messages, tmp_path):
+    first = design(checkpoint=tmp_path / "run")
+    assert len(messages) > 12
+    messages.clear()
+    assert trace(design(checkpoint=tmp_path / "run")) == trace(first)
+    assert not messages
+
+
+def test_whole_designs_spread_without_nested_pools(processes):
+    problem, seeds = clusters.problem(), range(4)
+    traces, pids, threads, blas = zip(
+        *spread(clusters.design_and_look, problem, seeds), strict=True
+    )
+    assert list(traces) == [trace(design(seed=seed, workers=1)) for seed in seeds]
+    assert os.getpid() not in pids
+    assert threads == (set(),) * 4
+    assert blas == ({1},) * 4
+
+
+def test_the_problem_of_a_sweep_is_sent_once_to_each_worker(messages):
+    problem = clusters.problem().replace(gain_weight=0.01)
+    assert len(list(spread(clusters.design_and_look, problem, range(6)))) == 6
+    assert 1 <= sum(map(holds_plant, messages)) <= 2
+
+
+def test_sweeps_give_the_same_designs_on_a_cluster(messages, tmp_path):
+    options = {"seed": 1, "effort": 0.02, "maxit": 5, "nrand": 2, "prtlevel": 0}
+
+    def sweeps(**more):
+        orders = sweep_order(P2, [0, 1], "t", options | more)
+        front = tradeoff([P2, PINF], options | more | {"checkpoint": None}, levels=[1.2])
+        return [trace(result) for result in (*orders.results, *front.results)]
+
+    here = sweeps(workers=1)
+    assert not messages
+    assert sweeps(checkpoint=tmp_path / "sweep") == here
+    assert sum(b"_solve_job" in message for message in messages) in (1, 2)  # the front's two ends
+
+
+def test_control_c_stops_whole_designs(processes, tmp_path):
+    log = tmp_path / "log"
+    thread = press_control_c_once(lambda: len(notes(log)) >= 4)
+    with pytest.raises(KeyboardInterrupt):
+        list(spread(clusters.design_and_look, clusters.problem(Slow(str(log))), range(3)))
+    thread.join()
+    time.sleep(1)  # Each design ends by checking the controller that it has.
+    assert_workers_fall_idle(log)
+
+
+def test_an_error_on_a_worker_is_raised_here(processes):
+    with pytest.raises(ZeroDivisionError) as raised:
+        list(spread(clusters.divide, 1, [1, 0]))
+    assert "in divide" in raised.value.__notes__[0]
+
+
+def test_a_worker_with_another_build_is_refused(processes, monkeypatch):
+    monkeypatch.setattr(dispatcher, "build", lambda: "hifoo-py 0.0.1")
+    with pytest.raises(HifooError, match=r"a worker has hifoo-py .* has hifoo-py 0\.0\.1"):
+        design()
+
+
+def test_a_worker_without_the_package_is_reported(dask, monkeypatch):
+    module = type(sys)("not_installed_there")
+    module.Errand = type("Errand", (dispatcher.Errand,), {"__module__": module.__name__})
+    monkeypatch.setitem(sys.modules, module.__name__, module)
+    monkeypatch.setattr(dispatcher, "Errand", module.Errand)
+    with pytest.raises(HifooError, match=r"a worker lacks hifoo-py.*not_installed_there"):
+        design()
+
+
+@pytest.mark.parametrize("backend", ["dask", "loky"])
+def test_a_design_in_the_callers_own_job_opens_no_pool(backend, request):
+    client = request.getfixturevalue(backend)
+    arguments = clusters.design_and_look, clusters.problem(), 5
+    if client:
+        found = client.submit(*arguments).result()
+    else:
+        found = joblib.Parallel()([joblib.delayed(arguments[0])(*arguments[1:])])[0]
+    assert found[0] == trace(design(workers=1))
+    assert found[2] == set()
+
+
+def test_the_design_command_takes_a_scheduler(client, legs_here, capsys):
+    words = ["design", f"{ROOT}/fixtures/mixed.mat:P2", "--fun", "t", "--set", "seed=1", "--json"]
+    assert main(words) == 0
+    here, all_legs = json.loads(capsys.readouterr().out), len(legs_here)
+    assert main([*words, "--scheduler", client.scheduler.address]) == 0
+    assert json.loads(capsys.readouterr().out)["K"] == here["K"]
+    assert len(legs_here) - all_legs < all_legs / 2
+
+
+def test_the_bench_command_spreads_its_rows(client, legs_here, capsys, compleib_folder):
+    words = ["bench", "--match", "^NN(2|15)-static", "--set", "effort=0.05", "--json"]
+    assert main([*words, "--scheduler", client.scheduler.address]) == 0
+    there = [(row["id"], row["f"]) for row in json.loads(capsys.readouterr().out)]
+    assert len(there) == 2
+    assert not legs_here
+    assert main(words) == 0
+    assert [(row["id"], row["f"]) for row in json.loads(capsys.readouterr().out)] == there
+
+
+def test_a_killed_worker_costs_only_its_work(processes, tmp_path):
+    log = tmp_path / "log"
+    assert trace(design(Fatal(str(log)))) == trace(design(workers=1))
+    [(victim,)] = notes(log)
+    assert has_ended(int(victim))
+
+
+def test_a_cluster_without_workers_leaves_the_work_here():
+    distributed = pytest.importorskip("distributed")
+    with (
+        clusters.local_cluster(n_workers=0) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+        joblib.parallel_config(backend="dask", client=client, wait_for_workers_timeout=0.1),
+    ):
+        for _ in range(2):
+            with pytest.warns(HifooWarning, match="the cluster has no workers") as caught:
+                assert trace(design(order=1)) == trace(design(order=1, workers=1))
+            assert sum(each.category is HifooWarning for each in caught) == 1
+            with warnings.catch_warnings(action="ignore"):
+                client.close()  # The second time, there is not even a scheduler.
