@@ -29,7 +29,10 @@ from tests.conftest import ROOT
 
 FIXTURE = ROOT / "fixtures" / "references.json"
 REFERENCES = read_references(FIXTURE)
-SOURCES = ["recorded", "live"] if os.environ.get("HIFOO_ORIGINAL") else ["recorded"]
+needs_original = pytest.mark.skipif(
+    not os.environ.get("HIFOO_ORIGINAL"),
+    reason="a live run needs the original: set HIFOO_ORIGINAL to a folder with HIFOO and HANSO",
+)
 
 
 @pytest.fixture(scope="module")
@@ -53,7 +56,9 @@ def recorded(request):
     return request.param
 
 
-@pytest.fixture(params=SOURCES)
+@pytest.fixture(
+    params=["recorded", pytest.param("live", marks=[needs_original, pytest.mark.octave])]
+)
 def run(request, recorded):
     if request.param == "recorded":
         return recorded.run
@@ -123,19 +128,19 @@ def test_version_1_opens_and_a_later_one_is_refused(tmp_path):
         read_references(later)
 
 
-if "live" in SOURCES:
-
-    @pytest.mark.parametrize(
-        "name",
-        [
-            *("paper-t", "pendulum-stabilise", "feedthrough-r", "stable-controller", "init-padded"),
-            *("struct-pattern", "struct-fixed", "weights", "weightNormK", "augmentHinf", "rho"),
-        ],
-    )
-    def test_the_translated_call_is_the_same_call_to_the_original(original, name):
-        (recorded,) = (reference for reference in REFERENCES if reference.name == name)
-        job = job_of(recorded.case)
-        call = translate(job.problem, job.settings, LIMIT)
-        translated = original.run(call.arguments, seed=recorded.seed, timeout=120)
-        verbatim = live(original, recorded).run
-        assert translated.outputs["f"] == pytest.approx(verbatim.outputs["f"], rel=1e-9)
+@needs_original
+@pytest.mark.octave
+@pytest.mark.parametrize(
+    "name",
+    [
+        *("paper-t", "pendulum-stabilise", "feedthrough-r", "stable-controller", "init-padded"),
+        *("struct-pattern", "struct-fixed", "weights", "weightNormK", "augmentHinf", "rho"),
+    ],
+)
+def test_the_translated_call_is_the_same_call_to_the_original(original, name):
+    (recorded,) = (reference for reference in REFERENCES if reference.name == name)
+    job = job_of(recorded.case)
+    call = translate(job.problem, job.settings, LIMIT)
+    translated = original.run(call.arguments, seed=recorded.seed, timeout=120)
+    verbatim = live(original, recorded).run
+    assert translated.outputs["f"] == pytest.approx(verbatim.outputs["f"], rel=1e-9)
