@@ -5,8 +5,8 @@ from hifoo_py.measures.damping import NegativeDamping
 from hifoo_py.measures.h2 import H2Norm
 from hifoo_py.measures.hinf import HinfNorm
 from hifoo_py.measures.modulus import PoleModulus
-from hifoo_py.measures.poles import stability_margin
 from hifoo_py.measures.pseudospectral import PseudospectralAbscissa
+from hifoo_py.measures.spectrum import stability_margin
 from hifoo_py.measures.stability_radius import InverseStabilityRadius
 
 __all__ = [

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from hifoo_py.measures import compiled
-from hifoo_py.measures.lyapunov import Lyapunov
-from hifoo_py.measures.realization import balancing_scales, rescaled, to_continuous
+from hifoo_py.measures.gramians import Gramians
+from hifoo_py.measures.realization import balancing_scales, rescaled
 from hifoo_py.model import ClosedLoop, Evaluation, Interconnection, Measure
 
 
@@ -34,20 +34,14 @@ class H2Norm(Measure):
         scales = balancing_scales(loop.A)
         loop = rescaled(loop, scales)
         try:
-            continuous = to_continuous(loop) if loop.Ts else loop
-        except np.linalg.LinAlgError:  # a pole at -1
+            gramians = Gramians(loop)
+        except np.linalg.LinAlgError:  # a pole at 0 or -1
             return Evaluation(math.inf)
-        lyapunov = Lyapunov(continuous.A)
-        if not lyapunov.is_stable:
+        if not gramians.is_stable:
             return Evaluation(math.inf)
-        A, B, C = continuous.A, continuous.B, continuous.C
-        Y = lyapunov.controllability(B @ B.T)
-        X = lyapunov.observability(C.T @ C)
-        # The residual is accurate entry by entry, so one correction restores the slow modes of a
-        # stiff loop, which the Schur form blurs.
-        Y += lyapunov.controllability(A @ Y + Y @ A.T + B @ B.T)
+        energy, X, Y = gramians.solve()
         CY = loop.C @ Y
-        value = math.sqrt(abs(np.vdot(CY, loop.C)) + np.vdot(loop.D, loop.D))
+        value = math.sqrt(energy + np.vdot(loop.D, loop.D))
         XY = X @ loop.A @ Y if loop.Ts else X @ Y
         column = scales[:, None]
         top = np.hstack([XY * scales / column, X @ loop.B / column])

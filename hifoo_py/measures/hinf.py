@@ -6,18 +6,18 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import optimize
+from scipy import linalg
 
-from hifoo_py.arrays import Array
+from hifoo_py.arrays import Array, ComplexArray
 from hifoo_py.measures import compiled
-from hifoo_py.measures.poles import stability_margin
+from hifoo_py.measures.peaks import GainSamples
 from hifoo_py.measures.realization import balancing_scales, rescaled, to_continuous
-from hifoo_py.measures.response import Response, gain_and_gradient
+from hifoo_py.measures.response import StiffResponse, gain_and_gradient
+from hifoo_py.measures.spectrum import stability_margin
 from hifoo_py.model import ClosedLoop, Evaluation, Interconnection, Measure
 
 _TOLERANCE = 1e-9
 _MAX_LEVELS = 30
-_REFINED_PEAKS = 4
 
 
 @dataclass(frozen=True)
@@ -58,59 +58,56 @@ def peak_kernel(states: int, rows: int, columns: int, Ts: float, tolerance: floa
 def peak_frequency(loop: ClosedLoop) -> float:
     """Where the gain of a stable continuous-time loop is largest; perhaps 0 or infinity.
 
-    The gain is sampled at the poles' frequencies, then between the frequencies of *all* the
+    The gain is sampled around the poles' frequencies, then between the frequencies of *all* the
     Hamiltonian's eigenvalues: no threshold has to tell which of them are imaginary.
     """
     if not len(loop.A):
         return 0.0
-    response = Response(loop)
-    poles = response.poles[response.poles.imag >= 0]
-    sizes = np.abs(poles)
-    span = np.exp(np.linspace(math.log(sizes.min() / 10 + 1e-300), math.log(sizes.max() * 10), 16))
-    grid = np.concatenate([[0], span, sizes, poles.imag, poles.imag - poles.real])
-    best = float(np.linalg.svd(loop.D, compute_uv=False)[0]), math.inf
-    for level in range(_MAX_LEVELS):
-        found = _highest_peak(response, np.unique(grid), best)
-        settled = level > 0 and found[0] <= best[0] * (1 + _TOLERANCE)
-        best = found
-        if settled or best[0] == 0:
+    response = StiffResponse(loop)
+    samples = GainSamples(response)
+    at_infinity = float(np.linalg.svd(loop.D, compute_uv=False)[0])
+    samples.survey(_first_grid(response.poles), at_infinity)
+    for _ in range(_MAX_LEVELS):
+        level = max(samples.highest[0], at_infinity) * (1 + _TOLERANCE)
+        if not level:
             break
-        crossings = np.unique(np.abs(hamiltonian_roots(loop, best[0] * (1 + _TOLERANCE)).imag))
+        roots = hamiltonian_roots(loop, level)
+        if response.reciprocal is not None:
+            slow = hamiltonian_roots(response.reciprocal, level)
+            roots = np.append(roots, 1 / slow[np.abs(slow) * response.middle > 1])
+        crossings = np.unique(np.abs(roots.imag))
         low, high = crossings[:-1], crossings[1:]
-        wide = high > 4 * low
-        grid = np.concatenate([[0], crossings, (low + high) / 2, np.sqrt(low * high)[wide]])
-    return best[1]
+        between = [(low + high) / 2, np.sqrt(low * high)[high > 4 * low]]
+        ends = [crossings[:1] / 2, crossings[-1:] * 2]
+        samples.survey(np.concatenate([crossings, *between, *ends]), at_infinity)
+        if samples.highest[0] <= level:
+            break
+    gain, frequency = samples.highest
+    return frequency if gain > at_infinity else math.inf
 
 
-def _highest_peak(
-    response: Response, grid: Array, best: tuple[float, float]
-) -> tuple[float, float]:
-    """The best (gain, frequency) after climbing the highest local maxima on the grid."""
-    gains = response.gains(grid)
-    padded = np.concatenate([[-1], gains, [-1]])
-    peaks = np.flatnonzero((gains >= padded[:-2]) & (gains >= padded[2:]))
-    for rank, i in enumerate(peaks[np.argsort(-gains[peaks])][:_REFINED_PEAKS]):
-        centre, low, high = grid[i], grid[max(i - 1, 0)], grid[min(i + 1, len(grid) - 1)]
-        known = low <= best[1] <= high and gains[i] <= best[0] * (1 + 1e-13)
-        if gains[i] > best[0]:
-            best = float(gains[i]), float(centre)
-        if known or centre == 0 or (rank and gains[i] < 0.99 * best[0]):
-            continue
-        # In the offset from the centre, a narrow peak is resolved however high its frequency.
-        top = optimize.minimize_scalar(
-            lambda offset, centre=centre: -response.gains(np.array([centre + offset]))[0],
-            bounds=(low - centre, high - centre),
-            options={"xatol": 1e-7 * (high - low)},
-        )
-        if -top.fun > best[0]:
-            best = float(-top.fun), float(centre + top.x)
-    return best
+def _first_grid(poles: ComplexArray) -> Array:
+    """Fine enough to show each peak even where cancellation has ruined the Hamiltonian."""
+    poles = poles[poles.imag >= 0]
+    sizes = np.abs(poles)
+    high = 10 * sizes.max() + 1e-100
+    low = max(sizes.min() / 10, 1e-40 * high)
+    span = np.geomspace(low, high, 2 + int(4 * math.log10(high / low)))
+    sharp = poles[poles.imag > np.abs(poles.real)]
+    return np.concatenate([[0], span, sharp.imag, sharp.imag + sharp.real, sharp.imag - sharp.real])
 
 
 def hamiltonian_roots(loop: ClosedLoop, level: float) -> Any:
     """Eigenvalues among which is iw wherever a singular value of G(iw) equals `level`."""
     B, C, D = loop.B / math.sqrt(level), loop.C / math.sqrt(level), loop.D / level
     R = np.eye(D.shape[1]) - D.T @ D
+    if np.linalg.norm(D, 2) > 1 - 1e-4:  # R is nearly singular, so it stays in a pencil.
+        A, rate = loop.A, np.abs(loop.A).max(initial=0)
+        last = rate * np.hstack([D.T @ C, B.T, -R])
+        M = np.block([[A, np.zeros_like(A), B], [-C.T @ C, -A.T, -C.T @ D], [last]])
+        scales, E = balancing_scales(M), np.diag(np.arange(len(M)) < 2 * len(A)).astype(float)
+        roots = linalg.eigvals(M * scales / scales[:, None], E, check_finite=False)
+        return roots[np.abs(roots) <= 1e30 * rate]
     coupling = np.linalg.solve(R, D.T @ C)
     F = loop.A + B @ coupling
     top = np.hstack([F, B @ np.linalg.solve(R, B.T)])

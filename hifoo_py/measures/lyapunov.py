@@ -19,9 +19,13 @@ class Lyapunov:
         self._T, self._Q = linalg.schur(A, check_finite=False)
 
     @property
-    def is_stable(self) -> bool:
+    def margin(self) -> float:
         # The diagonal of a standardised real Schur form holds the poles' real parts.
-        return bool((np.diagonal(self._T) < 0).all())
+        return -float(np.diagonal(self._T).max(initial=-np.inf))
+
+    @property
+    def is_stable(self) -> bool:
+        return self.margin > 0
 
     def controllability(self, W: Array) -> Array:
         """Y with A Y + Y A' + W = 0."""

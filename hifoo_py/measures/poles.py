@@ -5,23 +5,16 @@ from abc import abstractmethod
 from typing import Any, ClassVar
 
 import numpy as np
-from scipy import linalg
 
 from hifoo_py.arrays import Array, ComplexArray
 from hifoo_py.measures import compiled
+from hifoo_py.measures.spectrum import margins, spectrum
 from hifoo_py.model import ClosedLoop, Evaluation, Interconnection, Measure
-
-
-def stability_margin(loop: ClosedLoop) -> float:
-    """Minus the spectral abscissa, or 1 minus the spectral radius: positive if stable."""
-    return margin_of(np.linalg.eigvals(loop.A), loop.Ts)
 
 
 def margin_of(poles: Any, Ts: float) -> float:
     """The stability margin of a loop with these poles."""
-    if not len(poles):
-        return math.inf
-    return float(1 - np.abs(poles).max() if Ts else -poles.real.max())
+    return float(margins(poles, Ts).min(initial=math.inf))
 
 
 def continuous_poles(poles: ComplexArray, Ts: float) -> tuple[ComplexArray, ComplexArray]:
@@ -48,11 +41,11 @@ class PoleMeasure(Measure):
     def evaluate(self, loop: ClosedLoop) -> Evaluation:
         if not len(loop.A):
             return Evaluation(-math.inf)
-        poles, left, right = linalg.eig(loop.A, left=True, check_finite=False)
+        poles, left, right = spectrum(loop.A, loop.Ts)
         with np.errstate(all="ignore"):
             scores, factors = self.score(poles, loop.Ts)
             worst = int(np.argmax(scores))
-            u, v = left[:, worst].conj(), right[:, worst]
+            u, v = left[:, worst], right[:, worst]
             gradient = np.real(np.outer(u, v) * (factors[worst] / (u @ v)))
         if not math.isfinite(scores[worst]):
             return Evaluation(float(scores[worst]))

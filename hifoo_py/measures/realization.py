@@ -30,6 +30,13 @@ def to_continuous(loop: ClosedLoop) -> ClosedLoop:
     )
 
 
+def reciprocal(loop: ClosedLoop) -> ClosedLoop:
+    """The continuous-time system in 1 / s, whose fast poles are this one's slow poles."""
+    F = np.linalg.inv(loop.A)
+    FB = F @ loop.B
+    return ClosedLoop(F, FB, -loop.C @ F, loop.D - loop.C @ FB)
+
+
 def to_discrete(loop: ClosedLoop, Ts: float) -> ClosedLoop:
     """The inverse of `to_continuous`."""
     identity = np.eye(len(loop.A))

@@ -1,14 +1,22 @@
 """The largest singular value of a frequency response."""
 
+import contextlib
+import math
+from typing import Any
+
 import numpy as np
 from scipy import linalg
 
 from hifoo_py.arrays import Array, ComplexArray
+from hifoo_py.measures import precise
+from hifoo_py.measures.realization import balancing_scales, reciprocal, rescaled
 from hifoo_py.model import ClosedLoop
 
 _BATCHED_STATES = 24
 """Up to here, one batched solve beats a Schur form with a triangular solve a frequency."""
 _FEW_CHANNELS, _MANY_FREQUENCIES, _ROWS = 4, 512, 16
+_STIFF = 1e8
+"""The ratio of the fastest to the slowest pole beyond which the slow ones are blurred."""
 
 
 class Response:
@@ -65,15 +73,57 @@ class Response:
         return float(np.linalg.svd(G + self._loop.D, compute_uv=False)[0])
 
 
+class StiffResponse:
+    """A `Response` that takes a stiff loop's frequencies below `middle` from its `reciprocal`."""
+
+    def __init__(self, loop: ClosedLoop) -> None:
+        self._fast = self._slow = Response(loop)
+        self.poles, self.middle = self._fast.poles, 0.0
+        self.reciprocal: ClosedLoop | None = None
+        sizes = np.abs(self.poles)
+        if sizes.max() > _STIFF * sizes.min():
+            with contextlib.suppress(np.linalg.LinAlgError):
+                inverse = reciprocal(loop)
+                self.reciprocal = rescaled(inverse, balancing_scales(inverse.A))
+        if self.reciprocal is not None:
+            self._slow = Response(self.reciprocal)
+            inverted = self._slow.poles
+            self.middle = math.sqrt(sizes.max() / np.abs(inverted).max())
+            slow = 1 / inverted[np.abs(inverted) * self.middle > 0.9]
+            self.poles = np.append(self.poles[sizes > self.middle], slow)
+
+    def gains(self, frequencies: Array) -> Array:
+        """The largest singular value at each finite frequency."""
+        if not (low := frequencies < self.middle).any():
+            return self._fast.gains(frequencies)
+        gains = np.empty(len(frequencies))
+        gains[low] = self._slow.gains(1 / np.maximum(frequencies[low], 1e-50 * self.middle))
+        gains[~low] = self._fast.gains(frequencies[~low])
+        return gains
+
+
 def gain_and_gradient(loop: ClosedLoop, point: complex | None) -> tuple[float, Array]:
     """The largest singular value of G at s or z = `point` (None: infinity), and its gradient."""
     n = len(loop.A)
     right, left = np.zeros(loop.B.shape, complex), np.zeros(loop.C.T.shape, complex)
+    G = loop.D
     if point is not None and n:
         shifted = point * np.eye(n) - loop.A
         right += np.linalg.solve(shifted, loop.B)
         left += np.linalg.solve(shifted.T, loop.C.T)
-    U, singular_values, Vh = np.linalg.svd(loop.C @ right + loop.D, full_matrices=False)
+        G = loop.C @ right + loop.D
+        residual = np.abs(loop.B - shifted @ right)
+        residual += precise.EPSILON * (np.abs(loop.A) @ np.abs(right) + np.abs(point * right))
+        if (np.abs(left.T) @ residual).max() > 1e-10 * np.abs(G).max():
+            G = _precise_response(loop, point, left, right)
+    U, singular_values, Vh = np.linalg.svd(G, full_matrices=False)
     u, v = U[:, 0].conj(), Vh[0].conj()
     gradient = np.outer(np.concatenate([left @ u, u]), np.concatenate([right @ v, v]))
     return float(singular_values[0]), gradient.real
+
+
+def _precise_response(loop: ClosedLoop, point: complex, left: Any, right: Any) -> Any:
+    """C right + D + left' residual, whose error is the product of those of `left` and `right`."""
+    moved = precise.product(right, -point * np.eye(right.shape[1]))
+    residual = precise.total([loop.B, *precise.product(loop.A, right), *moved])
+    return precise.total([*precise.product(loop.C, right), loop.D, left.T @ residual])

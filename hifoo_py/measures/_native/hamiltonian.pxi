@@ -6,9 +6,76 @@ cdef int ascending(const void* a, const void* b) noexcept nogil:
 
 
 @cython.final
+cdef class Pencil(Workspace):
+    """[[A - sI, 0, B], [-C'C, -A' - sI, -C'D], [D'C, B', D'D - I]], for G / level.
+
+    It is singular at the Hamiltonian's eigenvalues, and needs no inverse of I - D'D.
+    """
+
+    cdef Response response
+    cdef int size, lwork
+    cdef double* M
+    cdef double* E
+    cdef double* real
+    cdef double* imag
+    cdef double* divisor
+    cdef double* work
+
+    def __init__(self, Response response):
+        cdef int size = 2 * response.n + response.inputs
+        self.response, self.size, self.lwork = response, size, 64 * size + 1
+        self.M, self.E = self.doubles(size * size), self.doubles(size * size)
+        self.real, self.imag = self.doubles(size), self.doubles(size)
+        self.divisor, self.work = self.doubles(size), self.doubles(self.lwork)
+
+    cdef void build(self, double level) noexcept nogil:
+        cdef int n = self.response.n, inputs = self.response.inputs, outputs = self.response.outputs
+        cdef int ld = self.size, i, j
+        cdef double shrink = 1 / (level * level), rate = self.response.form.size
+        cdef double* M = self.M
+        cdef double* C = self.response.C
+        cdef double* Dt = self.response.Dt
+        cdef double* corner = M + 2 * n + 2 * n * ld
+        memset(M, 0, ld * ld * sizeof(double))
+        memset(self.E, 0, ld * ld * sizeof(double))
+        set_identity(2 * n, self.E, ld)
+        gemm(True, False, n, n, outputs, -shrink, C, outputs, C, outputs, 0, M + n, ld)
+        # The last rows are multiplied by `rate`, to have the units of the others.
+        gemm(False, False, inputs, n, outputs, rate * shrink, Dt, inputs, C, outputs, 0, M + 2 * n, ld)
+        gemm(False, True, inputs, inputs, outputs, rate * shrink, Dt, inputs, Dt, inputs, 0, corner, ld)
+        for i in range(inputs):
+            corner[i + i * ld] -= rate
+        for j in range(n):
+            for i in range(min(j + 2, n)):
+                M[i + j * ld] = self.response.form.H[i + j * n]
+                M[n + j + (n + i) * ld] = -M[i + j * ld]
+            for i in range(inputs):
+                M[j + (2 * n + i) * ld] = self.response.Bt[i + j * inputs]
+                M[2 * n + i + (n + j) * ld] = rate * self.response.Bt[i + j * inputs]
+                M[n + j + (2 * n + i) * ld] = -M[2 * n + i + j * ld] / rate
+
+    cdef int find_roots(self, double level) noexcept nogil:
+        """Put the finite eigenvalues in `real` and `imag`; return how many."""
+        cdef int size = self.size, one = 1, count = 0, low, high, info, i
+        self.build(level)
+        if not is_moderate(self.M, size * size):
+            return 0
+        dgebal(b"S", &size, self.M, &size, &low, &high, self.work, &info)
+        dggev(b"N", b"N", &size, self.M, &size, self.E, &size, self.real, self.imag, self.divisor,
+              self.M, &one, self.M, &one, self.work, &self.lwork, &info)
+        for i in range(0 if info else size):
+            if self.divisor[i] > 1e-30 and count < 2 * self.response.n:
+                self.real[count] = self.real[i] / self.divisor[i]
+                self.imag[count] = self.imag[i] / self.divisor[i]
+                count += 1
+        return count
+
+
+@cython.final
 cdef class Hamiltonian(Workspace):
     cdef Response response
     cdef Hessenberg form
+    cdef Pencil pencil
     cdef double* R
     cdef double* Bt
     cdef double* W
@@ -16,8 +83,8 @@ cdef class Hamiltonian(Workspace):
 
     def __init__(self, Response response):
         cdef int n = response.n, inputs = response.inputs
-        self.response, self.form = response, Hessenberg(2 * n)
-        self.R, self.crossings = self.doubles(inputs * inputs), self.doubles(2 * n + 1)
+        self.response, self.form, self.pencil = response, Hessenberg(2 * n), Pencil(response)
+        self.R, self.crossings = self.doubles(inputs * inputs), self.doubles(n)
         self.Bt, self.W = self.doubles(inputs * n), self.doubles(inputs * n)
 
     cdef bint build(self, double level) noexcept nogil:
@@ -58,34 +125,32 @@ cdef class Hamiltonian(Workspace):
                 H[n + i + j * ld] /= ratio
         return is_moderate(H, ld * ld)
 
-    cdef int find(self, double level, double* frequencies) noexcept nogil:
-        """Write out up to 2n + 1 frequencies worth a look; return how many, or -1 on failure.
+    cdef int find(self, double level, double at_infinity, double* frequencies) noexcept nogil:
+        """Write out up to n + 1 frequencies worth a look; return how many.
 
-        They lie between the crossings of the level, and at the eigenvalues that are nearly
-        imaginary: those mark peaks just under the level, which are likely to matter next.
+        They lie between the frequencies of all eigenvalues that are more imaginary than real:
+        rounding can push a crossing far off the axis. A mirrored pair yields its own frequency,
+        and so marks a peak just under the level, which is likely to matter next.
         """
-        cdef int count = 0, crossings = 0, i
-        cdef double real, imag, low, high
-        if not self.build(level):
-            return -1
-        self.form.reduce()
-        if not self.form.find_poles(NULL):
-            return -1
-        for i in range(self.form.n):
-            real, imag = self.form.real[i], self.form.imag[i]
-            if imag <= 0:
-                continue
-            if fabs(real) <= 1e-5 * imag + 1e-11 * self.form.size:
-                self.crossings[crossings] = imag
-                crossings += 1
-            if -0.5 * imag < real <= 0:
-                frequencies[count] = imag
+        cdef int roots = 0, count = 0, i
+        cdef double low, high
+        cdef double* real = self.form.real
+        cdef double* imag = self.form.imag
+        if level < at_infinity * (1 + 1e-4):  # I - D'D is nearly singular.
+            roots, real, imag = self.pencil.find_roots(level), self.pencil.real, self.pencil.imag
+        elif self.build(level):  # It fails where the gain is lost in rounding beside B and C.
+            self.form.reduce()
+            roots = self.form.n if self.form.find_poles(NULL) else 0
+        for i in range(roots):
+            if fabs(real[i]) < imag[i]:
+                self.crossings[count] = imag[i]
                 count += 1
-        qsort(self.crossings, crossings, sizeof(double), ascending)
-        for i in range(crossings + (crossings > 0)):
+        if count == 0:
+            return 0
+        qsort(self.crossings, count, sizeof(double), ascending)
+        for i in range(count + 1):
             # The ends count too: a crossing near 0 or infinity may be lost to rounding.
             low = self.crossings[i - 1] if i else self.crossings[0] / 4
-            high = self.crossings[i] if i < crossings else 4 * low
-            frequencies[count] = sqrt(low * high)
-            count += 1
-        return count
+            high = self.crossings[i] if i < count else 4 * low
+            frequencies[i] = sqrt(low * high)
+        return count + 1

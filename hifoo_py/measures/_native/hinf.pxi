@@ -37,7 +37,7 @@ cdef class HinfKernel(Kernel):
         self.is_lazy, self.tolerance, self.mapped = True, max(tolerance, 1e-13), mapped
         self.response = Response(states, rows, columns)
         self.hamiltonian = Hamiltonian(self.response)
-        self.frequencies, self.heights = self.doubles(2 * states + 2), self.doubles(2 * states + 2)
+        self.frequencies, self.heights = self.doubles(states + 2), self.doubles(states + 2)
 
     cdef double look(self, double frequency) noexcept nogil:
         cdef double gain = self.response.at(frequency)
@@ -140,8 +140,7 @@ cdef class HinfKernel(Kernel):
         return False
 
     cdef double value(self, double* S, double ceiling, bint exact) noexcept nogil:
-        cdef double level
-        cdef int i, count
+        cdef int i
         if not is_moderate(S, self.rows * self.columns):
             return INFINITY
         self.response.load(S, self.rows)
@@ -163,18 +162,23 @@ cdef class HinfKernel(Kernel):
         self.margin = self.response.form.margin(self.mapped)
         if not self.margin > 0:
             return INFINITY
-        self.survey(self.list_poles(not self.warm))
-        for i in range(50 if exact or not self.warm else 0):
-            if not 0 < self.best <= ceiling:
-                break
-            level = self.best * (1 + self.tolerance)
-            count = self.hamiltonian.find(level, self.frequencies)
-            if count < 0:  # The gain is lost in rounding beside B and C.
-                count = self.list_poles(True)
-            self.survey(count)
-            if self.best <= level:
-                break
+        exact |= not self.warm
+        self.survey(self.list_poles(exact))
+        if exact:
+            self.confirm()
         return self.best
+
+    cdef void confirm(self) noexcept nogil:
+        """Raise the level until the Hamiltonian shows nothing above it."""
+        cdef double level
+        cdef int iteration
+        for iteration in range(50):
+            if not 0 < self.best <= self.ceiling:
+                return
+            level = self.best * (1 + self.tolerance)
+            self.survey(self.hamiltonian.find(level, self.at_infinity, self.frequencies))
+            if self.best <= level:
+                return
 
     cdef bint gradient(self, double* S, double* G) noexcept nogil:
         self.response.gradient(self.frequency, G, self.rows)
