@@ -1,45 +1,55 @@
 """Designs and assessments at any size. Small plants go straight to the dense methods."""
 
 import math
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
 from hifoo_py.errors import HifooError
-from hifoo_py.model import Assessment, Controller, Problem
+from hifoo_py.model import Assessment, Certificate, Controller, Problem
 from hifoo_py.synthesis.assessment import assess_dense, standing
 from hifoo_py.synthesis.dense import certified, climb, design_dense
 from hifoo_py.synthesis.diagnosis import explain
 from hifoo_py.synthesis.landscape import Landscape
 from hifoo_py.synthesis.large.full import FullModel, Trial, check, full_models, is_small
-from hifoo_py.synthesis.large.remarks import fixed_unstable_mode, iterative_warnings
 from hifoo_py.synthesis.large.progress import AGREEMENT
+from hifoo_py.synthesis.large.remarks import fixed_unstable_mode, trial_warnings
 from hifoo_py.synthesis.large.rounds import Rounds
 from hifoo_py.synthesis.large.surrogate import Surrogate
+from hifoo_py.synthesis.large.watch import Watch
 from hifoo_py.synthesis.outcome import Outcome
 from hifoo_py.synthesis.run import Run
+
+_CONFIRMATION_COST = 2e-8
+"""Nominal seconds for each cube of the states."""
 
 
 def design_any_size(problem: Problem, run: Run) -> Outcome:
     """A design whose every value is that of the full plants."""
     if is_small(problem):
         return design_dense(problem, run)
-    models = full_models(problem, max(problem.order, problem.init.order if problem.init else 0))
+    watch, order = Watch(run), max(problem.order, problem.init.order if problem.init else 0)
+    models = full_models(problem, order, watch)
     if not any(models):
         return design_dense(problem, run)
     with _refusing_memory_errors():
-        rounds = Rounds(problem, models, run)
+        rounds = Rounds(problem, models, run, watch)
         finding = climb(problem, run, rounds.design)
         assert rounds.best is not None
-        _confirm_from_now(models)
+        _confirm_from_now(models, 0 if run.cut_short else run.deadline - time.time())
         trial = check(problem, models, finding.controller, rounds.best)
         if _was_misjudged(finding.assessment, trial.assessment) and not run.cut_short:
             finding = rounds.resume(problem, run, trial)
             trial = rounds.best
         finding = replace(finding, assessment=trial.assessment)
-        certificate, reason = certified(
-            finding, run, lambda: _landscape(problem, run, rounds, trial)
-        )
+        certificate, reason = Certificate(), run.cut_short or finding.stop_reason
+        if not (run.cut_short or problem.specs[0].measure.stops_when_stable):
+            with watch.block():
+                watch.arm()
+                certificate, reason = certified(
+                    finding, run, lambda: _landscape(problem, run, rounds, trial)
+                )
         warnings = explain(
             problem,
             trial.controller,
@@ -49,7 +59,7 @@ def design_any_size(problem: Problem, run: Run) -> Outcome:
             rounds.scaling.rates[0],
             lambda problem: fixed_unstable_mode(problem, models),
         )
-    warnings += iterative_warnings(models, trial)
+    warnings += trial_warnings(models, trial)
     return Outcome(trial.controller, trial.assessment, certificate, reason, warnings)
 
 
@@ -57,15 +67,16 @@ def assess_any_size(problem: Problem, controller: Controller) -> Assessment:
     """What the controller achieves, by the methods with which a design ends."""
     if is_small(problem):
         return assess_dense(problem, controller)
-    models = full_models(problem, controller.order)
+    models = full_models(problem, controller.order, Watch())
     _confirm_from_now(models)
     with _refusing_memory_errors():
         return check(problem, models, controller).assessment
 
 
-def _confirm_from_now(models: list[FullModel | None]) -> None:
+def _confirm_from_now(models: list[FullModel | None], seconds: float = math.inf) -> None:
+    """A dense computation cannot be interrupted, so it is begun only if it should end in time."""
     for model in filter(None, models):
-        model.confirms = True
+        model.confirms = _CONFIRMATION_COST * model.states**3 < seconds
 
 
 def _was_misjudged(quick: Assessment, careful: Assessment) -> bool:

@@ -19,8 +19,8 @@ from hifoo_py.model import (
     Spec,
 )
 from hifoo_py.model.plant import SIGNALS
-from hifoo_py.synthesis.assessment import effective_measure, measured_loop, summarize
-from hifoo_py.synthesis.large import memory
+from hifoo_py.synthesis.assessment import effective_measure, measured_loop, standing, summarize
+from hifoo_py.synthesis.large import memory, noise
 from hifoo_py.synthesis.large.loops import (
     DenseLoop,
     FullLoop,
@@ -28,8 +28,9 @@ from hifoo_py.synthesis.large.loops import (
     is_reducible,
     uses_resolvent,
 )
-from hifoo_py.synthesis.large.operators import Solve, mass_solver
+from hifoo_py.synthesis.large.operators import Solve, SparseOperator, mass_solver
 from hifoo_py.synthesis.large.peak import FEW_CHANNELS
+from hifoo_py.synthesis.large.watch import Watch
 
 REDUCED_ABOVE = 32
 """Smaller plants are designed as they are."""
@@ -47,8 +48,8 @@ _MAX_H2_WORK = 1e9
 class FullModel:
     """One large plant, with the measures that are taken of it."""
 
-    def __init__(self, plant: AnyPlant, measures: list[Measure], order: int) -> None:
-        self.measures, self.states, self._given = measures, plant.states, plant
+    def __init__(self, plant: AnyPlant, measures: list[Measure], order: int, watch: Watch) -> None:
+        self.measures, self.states, self._given, self.watch = measures, plant.states, plant, watch
         self.uses_channels = any(measure.uses_channels for measure in measures)
         self.uses_resolvent = any(map(uses_resolvent, measures))
         self._loop_size = plant.states + order, plant.disturbances + plant.errors
@@ -56,6 +57,8 @@ class FullModel:
         """As it is worked on: sparse while the iterative methods serve."""
         self.confirms = False
         """Whether a sparse plant that is small enough is evaluated densely."""
+        self.is_wary = False
+        """Whether H2 norms are examined for noise."""
         if isinstance(plant, Plant) and self._is_better_sparse(plant):
             self.plant = SparsePlant(
                 **{name: getattr(plant, name) for name in SIGNALS}, Ts=plant.Ts
@@ -76,6 +79,10 @@ class FullModel:
         small = isinstance(self._given, Plant) or self.states <= DENSE_RESCUE_UP_TO
         return small and memory.dense_need(*self._loop_size) <= memory.installed_memory()
 
+    @property
+    def is_confirming(self) -> bool:
+        return self.confirms and self.states <= CONFIRMED_UP_TO and self.may_be_dense
+
     @cached_property
     def mass(self) -> Solve | None:
         """Solves with the E of the sparse plant."""
@@ -83,13 +90,14 @@ class FullModel:
 
     def close(self, controller: Controller, *, read: bool = True) -> FullLoop | None:
         """The loop, with its measures taken if `read`. None if the loop is not well posed."""
+        self.watch()
         measures = self.measures if read else []
-        confirm = self.confirms and self.states <= CONFIRMED_UP_TO and self.may_be_dense
-        if isinstance(self.plant, SparsePlant) and not confirm:
+        if isinstance(self.plant, SparsePlant) and not self.is_confirming:
             try:
-                loop = SparseLoop(self.plant, self.mass, controller)
+                operator = SparseOperator(self.plant, self.mass, controller, self.watch)
             except np.linalg.LinAlgError:
                 return None
+            loop = SparseLoop(self.plant, operator)
             for measure in measures:
                 if loop.settled or not self.may_be_dense:
                     loop.read(measure)
@@ -123,13 +131,22 @@ class Trial:
     controller: Controller
     assessment: Assessment
     loops: dict[FullModel, FullLoop | None]
+    blur: float = 0.0
+    """The largest part of a value that rounding leaves in doubt."""
+
+    @property
+    def standing(self) -> tuple[bool, float, float]:
+        """A key under which the better of two trials sorts first."""
+        unstable, violation, objective = standing(self.assessment)
+        doubt = noise.PRICE * self.blur * abs(objective) if self.blur else 0.0
+        return unstable, violation, objective + doubt
 
 
 def is_small(problem: Problem) -> bool:
     return all(spec.plant is None or spec.plant.states <= REDUCED_ABOVE for spec in problem.specs)
 
 
-def full_models(problem: Problem, order: int) -> list[FullModel | None]:
+def full_models(problem: Problem, order: int, watch: Watch) -> list[FullModel | None]:
     """For each spec its plant's model, which equal plants share; None if it is taken as it is."""
     groups: list[tuple[AnyPlant, list[int]]] = []
     for i, spec in enumerate(problem.specs):
@@ -146,7 +163,7 @@ def full_models(problem: Problem, order: int) -> list[FullModel | None]:
                 _check_whole(plant, measures[i], order)
         if reducible:
             with located(f"plant {reducible[0] + 1}"):
-                model = FullModel(plant, [measures[i] for i in reducible], order)
+                model = FullModel(plant, [measures[i] for i in reducible], order, watch)
             for i in reducible:
                 models[i] = model
     return models
@@ -179,9 +196,9 @@ def check(
     controller: Controller,
     known: Trial | None = None,
 ) -> Trial:
-    """What the controller achieves in full. `known` is an earlier trial of the same controller."""
+    """What the controller achieves in full. `known` is an earlier trial with the same values."""
     loops: dict[FullModel, FullLoop | None] = {}
-    values, margins = [], []
+    values, margins, blur = [], [], 0.0
     for spec, model in zip(problem.specs, models, strict=True):
         measure, value, margin = effective_measure(problem, spec), math.inf, -math.inf
         if model is None:
@@ -192,14 +209,16 @@ def check(
                 loops[model] = _loop(model, controller, known)
             if loop := loops[model]:
                 value, margin = loop.read(measure).value, loop.margin
+                if model.is_wary and isinstance(measure, H2Norm) and value < math.inf:
+                    blur = max(blur, loop.h2_noise())
         values.append(spec.weight * value)
         margins.append(margin)
     confirmed = all(loop is None or loop.is_dense for loop in loops.values())
     assessment = summarize(problem, controller, values, margins, confirmed=confirmed)
-    return Trial(controller, assessment, loops)
+    return Trial(controller, assessment, loops, blur)
 
 
 def _loop(model: FullModel, controller: Controller, known: Trial | None) -> FullLoop | None:
     loop = known.loops[model] if known else None
-    is_final = loop is not None and (loop.is_dense or model.states > CONFIRMED_UP_TO)
+    is_final = loop is not None and (loop.is_dense or not model.is_confirming)
     return loop if is_final else model.close(controller)

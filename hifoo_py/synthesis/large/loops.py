@@ -20,16 +20,10 @@ from hifoo_py.measures import (
 from hifoo_py.measures.lyapunov import Lyapunov
 from hifoo_py.measures.realization import balancing_scales, to_continuous
 from hifoo_py.measures.stability_radius import AugmentedHinfNorm
-from hifoo_py.model import ClosedLoop, Controller, Interconnection, Measure, SparsePlant
-from hifoo_py.synthesis.large import adi
+from hifoo_py.model import ClosedLoop, Interconnection, Measure, SparsePlant
+from hifoo_py.synthesis.large import adi, noise
 from hifoo_py.synthesis.large.bases import compressed
-from hifoo_py.synthesis.large.operators import (
-    Channels,
-    DenseOperator,
-    Operator,
-    Solve,
-    SparseOperator,
-)
+from hifoo_py.synthesis.large.operators import Channels, DenseOperator, Operator, SparseOperator
 from hifoo_py.synthesis.large.peak import FEW_CHANNELS, PeakSearch, Sample
 from hifoo_py.synthesis.large.spectrum import Spectrum, eigenvectors, outermost_poles
 
@@ -59,7 +53,7 @@ def uses_resolvent(measure: Measure) -> bool:
 
 def quick_value(measure: Measure, loop: ClosedLoop) -> float:
     """The measure of a dense loop, by its compiled kernel if that is much the faster."""
-    if isinstance(measure, H2Norm | SpectralAbscissa):
+    if isinstance(measure, H2Norm | SpectralAbscissa) or not len(loop.A):
         return measure.evaluate(loop).value
     M = np.block([[loop.A, loop.B], [loop.C, loop.D]]) if measure.uses_channels else loop.A
     kernel = measure.kernel(Interconnection(len(loop.A), M, M, M, None, loop.Ts), 1e-9)
@@ -96,6 +90,10 @@ class FullLoop(ABC):
         if measure not in self._readings:
             self._readings[measure] = self._read(measure)
         return self._readings[measure]
+
+    def h2_noise(self) -> float:
+        """The part of a finite H2 norm that rounding leaves in doubt, if enough to matter."""
+        return 0.0
 
     def modes(self, count: int) -> tuple[Any, Any]:
         """Right and left eigenvectors of the outermost poles."""
@@ -195,6 +193,9 @@ class DenseLoop(FullLoop):
             [_factor(lyapunov.observability(X @ X.T)) / scales for X in C],
         )
 
+    def h2_noise(self) -> float:
+        return noise.h2_noise(self._loop)
+
     def _h2(self) -> float:
         return H2Norm().evaluate(self._loop).value
 
@@ -205,8 +206,7 @@ class DenseLoop(FullLoop):
 
 
 class SparseLoop(FullLoop):
-    def __init__(self, plant: SparsePlant, mass: Solve | None, controller: Controller) -> None:
-        operator = SparseOperator(plant, mass, controller)
+    def __init__(self, plant: SparsePlant, operator: SparseOperator) -> None:
         super().__init__(operator, outermost_poles(operator), None)
         self._plant, self._gain = plant, operator.gain
 

@@ -90,10 +90,19 @@ class DenseOperator(Operator):
 
 
 class SparseOperator(Operator):
-    """A = E^-1 (S + U V). `mass` solves with the plant's E, and is None without one."""
+    """A = E^-1 (S + U V). `mass` solves with the plant's E, and is None without one.
 
-    def __init__(self, plant: SparsePlant, mass: Solve | None, controller: Controller) -> None:
-        K = _without_feedthrough(plant, controller)
+    `watch` is called before each factorisation.
+    """
+
+    def __init__(
+        self,
+        plant: SparsePlant,
+        mass: Solve | None,
+        controller: Controller,
+        watch: Callable[[], None],
+    ) -> None:
+        K, self._watch = _without_feedthrough(plant, controller), watch
         n, k = plant.states, controller.order
         self.states, self.Ts, self._mass, self._plant_states = n + k, controller.Ts, mass, n
         self._S = sparse.block_diag([plant.A, sparse.csc_array(K.A)], format="csc")
@@ -129,6 +138,7 @@ class SparseOperator(Operator):
         return self._S.T @ X + self._V.T @ (self._U.T @ X)
 
     def resolvent(self, point: complex) -> Solve:
+        self._watch()
         M, E = _plain(point) * self._E - self._S, self._E
         try:
             solve = self._corrected(M)

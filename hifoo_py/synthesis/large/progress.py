@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass
 
 from hifoo_py.model import Controller, Problem, Status, StopReason
-from hifoo_py.synthesis.assessment import standing
 from hifoo_py.synthesis.dense import Finding
 from hifoo_py.synthesis.large.full import Trial
 
@@ -38,8 +37,18 @@ class Progress:
         return self._best
 
     @property
+    def has_winner(self) -> bool:
+        return self._best is not None
+
+    @property
     def has_succeeded(self) -> bool:
         return self._best is not None and self._best[0].assessment.status is Status.SUCCESS
+
+    @property
+    def nearest(self) -> Trial | None:
+        """The trial at which the next models are made to agree with the full plants."""
+        last = self.last
+        return last if last and last.assessment.status is not Status.NOT_STABILIZED else self.anchor
 
     @property
     def start(self) -> Controller:
@@ -47,6 +56,10 @@ class Progress:
         assert self.last is not None
         lost = self._idle > 1 or (self._idle and self.error < AGREEMENT)
         return self.winner[0].controller if lost and self.has_succeeded else self.last.controller
+
+    def adopt(self, other: "Progress") -> None:
+        """Take the winner of other rounds at this order."""
+        self._best = other.winner
 
     def record(
         self, problem: Problem, trial: Trial, finding: Finding, error: float, misled: float
@@ -56,9 +69,9 @@ class Progress:
         `error` is that of the last models, and `misled` that of the coarse ones' promise.
         """
         before, is_first = self._best[0] if self._best else None, self.last is None
-        if before is None or standing(trial.assessment) < standing(before.assessment):
+        if before is None or trial.standing < before.standing:
             self._best = trial, finding
-        if self.anchor is None or standing(trial.assessment) <= standing(self.anchor.assessment):
+        if self.anchor is None or trial.standing <= self.anchor.standing:
             self.anchor = trial
         self._searches += self.must_search and self.has_succeeded
         allowed = self.may_search and self._searches < _SEARCHES_AFTER_SUCCESS
@@ -91,7 +104,7 @@ def is_goal(problem: Problem, trial: Trial, finding: Finding) -> bool:
 
 def is_clearly_better(one: Trial, other: Trial) -> bool:
     """Whether one is better by more than the models' error."""
-    new, old = standing(one.assessment), standing(other.assessment)
+    new, old = one.standing, other.standing
     if new[:2] != old[:2]:
         return new[:2] < old[:2]
     return new[2] < old[2] - 2 * AGREEMENT * abs(old[2])

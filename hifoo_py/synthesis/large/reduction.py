@@ -60,7 +60,8 @@ class Reduction:
     def __init__(self, model: FullModel) -> None:
         self.model, self.subspace = model, Subspace(model)
         self._coarse = self._fine = _FIRST_SIZES[1]
-        self._first: list[_Witness] = []  # It exposes unstable poles that a projection makes up.
+        self._latest: list[_Witness] = []  # It exposes unstable poles that a projection makes up.
+        self._first = self._latest
         self.is_whole = False
         """Whether even the coarse model has stopped paying, so that the plant stands for itself."""
 
@@ -70,7 +71,8 @@ class Reduction:
         read = loop is not None
         if loop := loop or self.model.close(controller, read=False):
             self.subspace.learn(loop, self._coarse, 1.0, read=read)
-            self._first = [_Witness.of(trial.controller if read and trial else controller, loop, {})]
+            controller = trial.controller if read and trial else controller
+            self._first = self._latest = [_Witness.of(controller, loop, {})]
         strong = int((self.subspace.weights > _COARSE_WEIGHT).sum())
         self._coarse = self._fine = self._cut(min(max(strong, _FIRST_SIZES[0]), _FIRST_SIZES[1]))
 
@@ -78,13 +80,29 @@ class Reduction:
         if not self.is_whole and (loop := trial.loops[self.model]):
             size = max(self._coarse, self._fine // 2, _FIRST_SIZES[1])
             self.subspace.learn(loop, size, 0.1 if is_best else 0.7)
+            self._latest = [_Witness.of(trial.controller, loop, {})]
 
     def grow(self, *, coarse: bool, fine: bool) -> None:
         self._coarse = self._larger(self._coarse) if coarse else self._coarse
         self._fine = self._larger(self._fine) if fine else self._fine
 
-    def first_model(self) -> Plant:
-        return self.subspace.project(self._coarse)
+    def coarse_model(self) -> Plant:
+        return self.model.dense if self.is_whole else self.subspace.project(self._coarse)
+
+    def referee(self) -> Plant:
+        """A model that is much larger than the coarse one."""
+        if self.is_whole:
+            return self.model.dense
+        measures, coarse = self.model.measures, self._coarse
+        is_slow = self.subspace.is_orthogonal or all(isinstance(m, H2Norm) for m in measures)
+        size = min(len(self.subspace.weights), 2 * coarse + 4 if is_slow else 4 * coarse)
+        # The last states can be mere rounding, with unstable poles that the plant does not have.
+        while size > coarse:
+            plant = self.subspace.project(size)
+            if all(self._holds(plant, witness) for witness in self._latest):
+                return plant
+            size = min(int(0.9 * size), size - 1)
+        return self.coarse_model()
 
     def fit(
         self, trials: list[tuple[Trial, dict[Measure, float]]], order: int, near: Controller | None
@@ -142,10 +160,8 @@ class Reduction:
 
     def _converged_size(self, controller: Controller, size: int) -> int:
         """The size from which on more states hardly change this loop's values."""
-        measures, coarse = self.model.measures, self._coarse
-        is_slow = self.subspace.is_orthogonal or all(isinstance(m, H2Norm) for m in measures)
-        most = min(len(self.subspace.weights), 2 * coarse + 4 if is_slow else 4 * coarse)
-        loop = measured_loop(Spec(self.subspace.project(most), H2Norm()), controller)
+        measures, referee = self.model.measures, self.referee()
+        most, loop = referee.states, measured_loop(Spec(referee, H2Norm()), controller)
         if loop is None or size >= most:
             return size
         values = {measure: quick_value(measure, loop) for measure in measures}

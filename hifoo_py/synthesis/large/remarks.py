@@ -9,11 +9,17 @@ from hifoo_py.synthesis.large.full import CONFIRMED_UP_TO, FullModel, Trial
 
 _MODES_EXAMINED = 12
 _UNSEEN = 1e-11
+_NOTABLE_BLUR = 1e-4
 
 
-def iterative_warnings(models: list[FullModel | None], trial: Trial) -> tuple[str, ...]:
-    """One warning for each plant whose values no dense computation confirmed."""
+def trial_warnings(models: list[FullModel | None], trial: Trial) -> tuple[str, ...]:
+    """A warning for each plant whose values no dense computation confirmed, and one for noise."""
     warnings = []
+    if trial.blur > _NOTABLE_BLUR:
+        warnings.append(
+            f"Rounding leaves the H2 norm of this loop in doubt by about {trial.blur:.2%}, "
+            "as happens under very high gain. options.weightNormK gives a smaller controller."
+        )
     for model, loop in trial.loops.items():
         where = f"plant {models.index(model) + 1} ({model.states:,} states)"
         if loop is not None and not loop.settled:
@@ -25,7 +31,8 @@ def iterative_warnings(models: list[FullModel | None], trial: Trial) -> tuple[st
         elif loop is not None and not loop.is_dense:
             warnings.append(
                 f"The values for {where} rest on iterative sparse methods, which converged. "
-                f"A dense computation confirms them only up to {CONFIRMED_UP_TO} states."
+                f"No dense computation confirmed them: that is done up to {CONFIRMED_UP_TO} "
+                "states, if time and memory allow."
             )
     return tuple(warnings)
 

@@ -18,13 +18,15 @@ from hifoo_py.model import (
     Status,
     StopReason,
 )
-from hifoo_py.synthesis.assessment import assess_dense, standing
+from hifoo_py.synthesis.assessment import assess_dense
 from hifoo_py.synthesis.dense import Finding, Scope, design_one_order, scaling_of
 from hifoo_py.synthesis.landscape import Landscape
+from hifoo_py.synthesis.large import noise
 from hifoo_py.synthesis.large.full import FullModel, Trial, check
 from hifoo_py.synthesis.large.progress import AGREEMENT, Progress, is_clearly_better, is_goal
 from hifoo_py.synthesis.large.reduction import Reduction
 from hifoo_py.synthesis.large.surrogate import Surrogate, tolerances
+from hifoo_py.synthesis.large.watch import Watch
 from hifoo_py.synthesis.run import Run
 from hifoo_py.synthesis.starts import harmless_padding
 
@@ -32,23 +34,26 @@ _COARSE_TOLERANCE = 2e-2
 _FINE_TOLERANCE = 3e-4
 _SHORT_EFFORT = 0.3
 _MAX_ROUNDS = 14
+_MAX_RIVALS, _WORTH_A_HEARING = 16, 2e-3
 _HOP, _MAX_HOPS, _WORTH_A_HOP = 3.0, 5, 3e-3
 
 
 class Rounds:
     """The reduced models of one design. What they learn at one order serves the next."""
 
-    def __init__(self, problem: Problem, models: list[FullModel | None], run: Run) -> None:
-        self.models = models
+    def __init__(
+        self, problem: Problem, models: list[FullModel | None], run: Run, watch: Watch
+    ) -> None:
+        self.models, self._watch = models, watch
         self.reductions = [Reduction(model) for model in dict.fromkeys(models) if model]
         self.best: Trial | None = None
         """The trial of the controller that the last order ended with."""
         self._init = check(problem, models, problem.init) if problem.init else None
-        self._searches = 0
+        self._searches, self._is_wary = 0, False
         open_loop = Controller(d=np.zeros((problem.controls, problem.measurements)), Ts=problem.Ts)
         for reduction in self.reductions:
             reduction.begin(open_loop, self._init)
-        plants = {each.model: each.first_model() for each in self.reductions}
+        plants = {each.model: each.coarse_model() for each in self.reductions}
         first = Surrogate.of(problem, models, plants, None, 0).problem
         self.scaling = scaling_of(first)
         # What has no solution at the last order is refused before the lower ones are designed.
@@ -57,15 +62,22 @@ class Rounds:
     def design(self, problem: Problem, run: Run, lower: Finding | None) -> Finding:
         """The best controller of this order, with its assessment on the full plants."""
         known, first = self.best if lower else self._init, len(run.tally.starts)
-        progress = Progress(known)
-        reason = self._converge(problem, run, progress, lower)
-        if not problem.order and not self._is_whole and _is_rugged(run.tally.starts[first:]):
-            progress = self._hop(problem, run, progress)
-        trial, finding = progress.winner
-        if known is not None and progress.anchor is known and known is not trial:
-            kept = self._at_order(problem, run, known)
-            if kept and standing(kept.assessment) < standing(trial.assessment):
-                trial, finding = kept, lower or Finding(kept.controller, kept.assessment, reason)
+        progress, reason = Progress(known), lower.stop_reason if lower else StopReason.NO_PROGRESS
+        kept = self._at_order(problem, run, known) if known else None
+        has_goal = reason is StopReason.GOAL_REACHED
+        if not (
+            kept and (run.cut_short or (has_goal and kept.assessment.status is Status.SUCCESS))
+        ):
+            with self._watch.block():
+                if kept:
+                    self._watch.arm()
+                reason = self._converge(problem, run, progress, lower)
+                if not (problem.order or self._is_whole) and _is_rugged(run.tally.starts[first:]):
+                    self._hop(problem, run, progress)
+        if kept and not (progress.has_winner and progress.winner[0].standing <= kept.standing):
+            trial, finding = kept, lower or Finding(kept.controller, kept.assessment, reason)
+        else:
+            trial, finding = progress.winner
         self.best, reason = trial, run.cut_short or reason
         return replace(
             finding, controller=trial.controller, assessment=trial.assessment, stop_reason=reason
@@ -91,6 +103,7 @@ class Rounds:
             misled = promise[0].error(problem, promise[1], trial.assessment) if promise else 0.0
             stalled = error > max(0.3 * progress.error, AGREEMENT)
             done = progress.record(problem, trial, finding, error, misled)
+            self._watch.arm()
             if done or run.cut_short or self._is_whole:
                 reason = finding.stop_reason
                 missed = reason is StopReason.GOAL_REACHED and not is_goal(problem, trial, finding)
@@ -107,16 +120,35 @@ class Rounds:
         if progress.must_search:
             coarse = self._surrogate(problem, progress)
             found = self._search(coarse, run, progress, lower)
-            start, promise = found.controller, (coarse, found.assessment)
             is_over = run.cut_short or found.stop_reason is StopReason.NO_FREEDOM
             if is_over or self._is_whole or problem.specs[0].measure.stops_when_stable:
-                return coarse, found, promise
+                return coarse, found, (coarse, found.assessment)
+            start = self._most_credible(problem, progress, coarse, found)
+            promise = (
+                coarse,
+                found.assessment if start is found.controller else coarse.assess(start),
+            )
         else:
             start, promise = progress.start, None
         fine = self._surrogate(problem, progress, start)
         return fine, self._polish(fine, run, fine.stabilized(start, progress.anchor)), promise
 
-    def _hop(self, problem: Problem, run: Run, progress: Progress) -> Progress:
+    def _most_credible(
+        self, problem: Problem, progress: Progress, coarse: Surrogate, found: Finding
+    ) -> Controller:
+        """The search's winner, or a rival if the winner lived on the coarse models' errors."""
+        plants = {each.model: each.referee() for each in self.reductions}
+        referee = Surrogate.of(problem, self.models, plants, progress.nearest, progress.safety)
+        best, least = found.controller, referee.merit(found.controller)
+        for rival in getattr(found, "rivals", ())[1:_MAX_RIVALS]:
+            # A finer model seldom flatters, so those that were behind already need no hearing.
+            if coarse.merit(rival) > least - _WORTH_A_HEARING * min(abs(least), 1e300):
+                break
+            if (merit := referee.merit(rival)) < least:
+                best, least = rival, merit
+        return best
+
+    def _hop(self, problem: Problem, run: Run, progress: Progress) -> None:
         """Look at higher gains, which the models know nothing of, for as long as that pays."""
         structure = problem.structure
         for _ in range(_MAX_HOPS):
@@ -133,10 +165,9 @@ class Rounds:
             there = Progress(trial, last=trial, must_search=False, may_search=False)
             self._converge(problem, run, there, None)
             if is_clearly_better(there.winner[0], best):
-                progress = there
+                progress.adopt(there)
             if progress.winner[0].assessment.objective > least - _WORTH_A_HOP * abs(least):
                 break
-        return progress
 
     def _learn(self, trial: Trial, *, is_best: bool) -> None:
         for reduction in self.reductions:
@@ -150,8 +181,7 @@ class Rounds:
         limits = {last: _COARSE_TOLERANCE, anchor: _FINE_TOLERANCE if near else _COARSE_TOLERANCE}
         trials = [(t, tolerances(problem, t, limit)) for t, limit in limits.items() if t]
         plants = {each.model: each.fit(trials, problem.order, near) for each in self.reductions}
-        nearest = last if last and last.assessment.status is not Status.NOT_STABILIZED else anchor
-        return Surrogate.of(problem, self.models, plants, nearest, progress.safety)
+        return Surrogate.of(problem, self.models, plants, progress.nearest, progress.safety)
 
     def _search(
         self, surrogate: Surrogate, run: Run, progress: Progress, lower: Finding | None
@@ -161,8 +191,6 @@ class Rounds:
         if progress.has_succeeded and progress.winner[0] is progress.anchor:
             reduced, lower = reduced.replace(init=progress.winner[0].controller), None
             settings = replace(settings, effort=settings.effort * _SHORT_EFFORT)
-        elif lower is not None:
-            lower = replace(lower, assessment=assess_dense(reduced, lower.controller))
         scope = Scope.WHOLE if self._is_whole else Scope.SCOUT
         return self._run(reduced, replace(run, settings=settings), lower, scope)
 
@@ -172,8 +200,24 @@ class Rounds:
         return self._run(reduced, replace(run, settings=settings), None, Scope.DESCENT)
 
     def _run(self, reduced: Problem, run: Run, lower: Finding | None, scope: Scope) -> Finding:
+        """Search. From the first result that rounding blurs, all searches shun such results."""
+        if not self._is_wary:
+            found = self._solve(reduced, run, lower, scope)
+            if not noise.is_noisy(reduced, found.controller, found.assessment.values):
+                return found
+            self._is_wary = True
+            for reduction in self.reductions:
+                reduction.model.is_wary = True
+            if run.cut_short:
+                return found
+        found = self._solve(noise.dithered(reduced), run, lower, scope)
+        return replace(found, assessment=assess_dense(reduced, found.controller))
+
+    def _solve(self, reduced: Problem, run: Run, lower: Finding | None, scope: Scope) -> Finding:
         run = replace(run, seed=run.seed + (self._searches << 40))
         self._searches += 1
+        if lower is not None:
+            lower = replace(lower, assessment=assess_dense(reduced, lower.controller))
         if self._is_whole:
             return design_one_order(reduced, run, lower, scope)
         states = max(spec.plant.states for spec in reduced.specs if spec.plant)
@@ -196,9 +240,15 @@ class Rounds:
         """A controller of this order that does what the known one does."""
         if known.controller.order >= problem.order:
             return known if known.controller.order == problem.order else None
-        reduced = self._surrogate(problem, Progress(known)).problem
+        plants = {each.model: each.coarse_model() for each in self.reductions}
+        reduced = Surrogate.of(problem, self.models, plants, None, 0).problem
         landscape = Landscape.of(reduced, self.scaling, run.settings.hinf_tolerance)
-        return check(problem, self.models, harmless_padding(landscape, known.controller))
+        longer = harmless_padding(landscape, known.controller)
+        # States that nothing reaches or sees change no value while their poles lie within the rest.
+        poles = np.diagonal(longer.a)[known.controller.order :]
+        loops = known.loops.values()
+        is_same = all(loop and loop.operator.edge(poles).max() <= loop.edge for loop in loops)
+        return check(problem, self.models, longer, known if is_same else None)
 
 
 def _is_rugged(starts: list[StartHistory]) -> bool:

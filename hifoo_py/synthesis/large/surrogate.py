@@ -8,7 +8,7 @@ from scipy import linalg
 
 from hifoo_py.measures import H2Norm, stability_margin
 from hifoo_py.model import Assessment, Controller, Measure, Plant, Problem, Spec
-from hifoo_py.synthesis.assessment import dense_plant, effective_measure, measured_loop
+from hifoo_py.synthesis.assessment import dense_plant, effective_measure, measured_loop, summarize
 from hifoo_py.synthesis.large.full import FullModel, Trial
 from hifoo_py.synthesis.large.loops import quick_value
 from hifoo_py.synthesis.large.reduction import discrepancy
@@ -53,6 +53,27 @@ class Surrogate:
             specs.append(spec)
             biases.append(bias)
         return cls(problem.replace(specs=specs), tuple(biases))
+
+    def assess(self, controller: Controller) -> Assessment:
+        """What the controller achieves here, by the quick methods."""
+        values, margins = [], []
+        for spec in self.problem.specs:
+            loop, measure = measured_loop(spec, controller), effective_measure(self.problem, spec)
+            values.append(spec.weight * quick_value(measure, loop) if loop else math.inf)
+            margins.append(stability_margin(loop) if loop else -math.inf)
+        return summarize(self.problem, controller, values, margins)
+
+    def merit(self, controller: Controller) -> float:
+        """The objective, raised for each bound that is violated."""
+        found, Ts = self.assess(controller), self.problem.Ts
+        if math.inf in found.values:
+            return math.inf
+        excess = sum(
+            discrepancy(spec.measure, value / spec.weight, spec.bound / spec.weight, Ts)
+            for spec, value in zip(self.problem.specs, found.values, strict=True)
+            if value > spec.bound
+        )
+        return found.objective + (abs(found.objective) or 1) * excess
 
     def stabilized(self, controller: Controller, anchor: Trial | None) -> Controller:
         """The controller, drawn back until it is stable here; itself if that does not help.

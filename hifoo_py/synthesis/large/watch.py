@@ -1,0 +1,41 @@
+"""Ends work on a full plant soon after the time limit or Ctrl-C, if there is a result to return."""
+
+import math
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+from hifoo_py.synthesis.run import Run
+
+GRACE = 1.0
+"""Seconds for which the work in hand may go on, since a check that ends saves its controller."""
+
+
+class _Abandoned(Exception):
+    pass
+
+
+class Watch:
+    """Long computations call it between their steps."""
+
+    def __init__(self, run: Run | None = None) -> None:
+        self._run, self._since, self._is_armed = run, math.inf, False
+
+    def __call__(self) -> None:
+        if self._run is not None and self._run.cut_short:
+            self._since = min(self._since, self._run.deadline, now := time.time())
+            if self._is_armed and now >= self._since + GRACE:
+                raise _Abandoned
+
+    def arm(self) -> None:
+        """From here to the end of the block, the work can be done without."""
+        self._is_armed = True
+
+    @contextmanager
+    def block(self) -> Iterator[None]:
+        """Work that is abandoned leaves this block, quietly."""
+        try:
+            with suppress(_Abandoned):
+                yield
+        finally:
+            self._is_armed = False
