@@ -11,14 +11,15 @@ from typing import Any
 import numpy as np
 
 from matlab_compat.cells import iscell
+from matlab_compat.lti import identified
 from matlab_compat.lti.model import Matrices, ModelError
 from matlab_compat.lti.properties import Properties, delays, numbers, read_signals, vector
 from matlab_compat.lti.rational import Factored, Quotient, TransferMatrix
 from matlab_compat.lti.stored import StoredModel, checked_matrices
 from matlab_compat.matfile.values import MatObject, Shape
 
-READABLE = frozenset({"ss", "sparss", "idss", "tf", "zpk"})
-_CONVERTIBLE = "genss uss mechss idtf idpoly idproc idgrey pid pidstd pid2 pidstd2 tunableSS"
+READABLE = frozenset({"ss", "sparss", "idss", "tf", "zpk", *identified.CLASSES})
+_CONVERTIBLE = "genss uss mechss idproc idgrey pid pidstd pid2 pidstd2 tunableSS"
 _RESPONSES = "frd idfrd genfrd ufrd"
 _CELLED = ("a", "b", "c", "e")
 _PAGED = ("d", "num", "den", "z", "p", "k", "ioDelay", "InputDelay", "OutputDelay")
@@ -52,7 +53,11 @@ def read(model: MatObject, index: int) -> StoredModel:
     source = _member(model, index)
     internal = vector("InternalDelay", source.get("InternalDelay"))
     dynamics: Matrices | TransferMatrix
-    if model.classname in ("tf", "zpk"):
+    io_delay = vector("IODelay", source.get("IODelay", "ioDelayMatrix"))
+    if model.classname in identified.CLASSES:
+        dynamics, io_delay = identified.read(model.classname, source)
+        outputs, inputs, states = len(dynamics), len(dynamics[0]), 0
+    elif model.classname in ("tf", "zpk"):
         dynamics = _quotients(source) if model.classname == "tf" else _factors(source)
         outputs, inputs, states = len(dynamics), len(dynamics[0]), 0
     else:
@@ -62,7 +67,6 @@ def read(model: MatObject, index: int) -> StoredModel:
         states = dynamics.A.shape[0]
     if min(outputs, inputs) < 0:
         raise ModelError("it has more internal delays than channels.")
-    io_delay = vector("IODelay", source.get("IODelay", "ioDelayMatrix"))
     shape = (outputs, inputs) if io_delay.any() else (0, 0)
     io_delay = delays("IODelay", io_delay, math.prod(shape)).reshape(shape, order="F")
     signals = read_signals(source, outputs, inputs, states)
@@ -89,7 +93,7 @@ def _member(model: MatObject, index: int) -> Properties:
     data = source["Data"][index] if iscell(source["Data"]) else source["Data"]
     layers.append(_contents(data))
     source = Properties(*layers)
-    if "Structure" in source:  # An identified model.
+    if model.classname == "idss" and "Structure" in source:
         layers.append(_contents(source["Structure"]))
     if "Delay" in source:
         layers.append({f"{side}Delay": value for side, value in _contents(source["Delay"]).items()})

@@ -88,6 +88,40 @@ def test_an_array_of_old_models_with_groups_in_a_cell():
         as_state_space(model)
 
 
+def structure(**parameters):
+    """An identified model's `Structure`, in which a list stands for one parameter an input."""
+
+    def held(value):
+        if isinstance(value, list):
+            return cellarray(*map(held, value))
+        return MatObject("param.Continuous", Struct(Value_=np.array([value], float, ndmin=2)[0]))
+
+    return MatObject("pmodel", Struct({name: held(value) for name, value in parameters.items()}))
+
+
+def gain(S, point):
+    return S.C @ np.linalg.solve(point * np.eye(len(S.A)) - S.A, S.B) + S.D
+
+
+def test_an_identified_transfer_function():
+    lag = structure(Numerator=(3,), Denominator=(1, 0.5), IODelay=(2,))
+    S = as_state_space(matlab_model("idtf", {"Structure": lag}))
+    assert (gain(S, 2).item(), S.input_delay) == (pytest.approx(3 / 2.5), 2)
+    S = as_state_space(matlab_model("idtf", {"Structure": lag, "Ts": 0.1}))
+    assert gain(S, 2).item() == pytest.approx(3 / (1 + 0.5 / 2))
+    other = structure(num=(1, 0), den=(1, 4), ioDelay=(0,))
+    S = as_state_space(matlab_model("idtf", {"Structure": cellarray(lag, other)}))
+    assert gain(S, 2).ravel() == pytest.approx([3 / 2.5, 2 / 6])
+    assert S.input_delay.tolist() == [2, 0]
+
+
+def test_an_identified_polynomial_model():
+    parts = structure(a=(1, -0.5), b=[(0, 0, 1), (2,)], f=[(1, 0.25), (1,)], c=(1, 9))
+    S = as_state_space(matlab_model("idpoly", {"Structure": parts, "Ts": 1}))
+    assert gain(S, 2).ravel() == pytest.approx([0.25 / (0.75 * 1.125), 2 / 0.75])
+    assert S.Ts == 1
+
+
 @pytest.mark.parametrize(
     ("model", "message"),
     [
@@ -99,6 +133,9 @@ def test_an_array_of_old_models_with_groups_in_a_cell():
         (matlab_model("ss", WITH_A_LOOP | {"a": np.nan}), "A holds NaN"),
         (matlab_model("ss", WITH_A_LOOP | {"e": np.eye(2)}), "E is 2x2, but 1 states"),
         (matlab_model("uss", {}), r"Convert it with ss\(\)"),
+        (matlab_model("idpoly", {"Structure": structure(a=(1, 2))}), "time series"),
+        (matlab_model("idpoly", {"Structure": cellarray(1, 2)}), "several outputs"),
+        (matlab_model("idtf", {"Structure": 1}), "could not be decoded"),
         (MatObject("ss", classdef=True), "could not be decoded"),
         (control.frd([1, 2], [1, 2]), "no state-space form"),
     ],
