@@ -1,6 +1,6 @@
 """Models that a file holds as plain matrices: in a struct, loose in a workspace, or packed."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,6 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from hifoo_py.errors import HifooError
+from hifoo_py.frontend import block_names
+from hifoo_py.frontend.block_names import BLOCKS, PLAIN, SPLIT, Family
 from hifoo_py.frontend.plant_structs import plant_from_struct
 from hifoo_py.model import AnyPlant, SparsePlant
 from matlab_compat.lti import ModelError
@@ -15,9 +17,6 @@ from matlab_compat.lti.properties import LABELS, Properties, dense, is_numeric, 
 from matlab_compat.lti.stored import StoredModel, checked_matrices
 from matlab_compat.matfile.values import size_text
 
-_PLAIN = ("A", "B", "C", "D", "E")
-_SPLIT = ("B1", "B2", "C1", "C2", "D11", "D12", "D21", "D22")
-BLOCKS = _PLAIN + _SPLIT
 _TIMING = ("Ts", "InputDelay", "OutputDelay", "InternalDelay", "IODelay")
 _LABELS = (*LABELS, "InternalDelay", "IODelay")
 # These may also mean a settling time, a time constant or a simulation step.
@@ -45,42 +44,25 @@ def describes_blocks(name: str) -> bool:
     return name.lower() in _KNOWN
 
 
-def families(fields: Mapping[str, Any]) -> Iterator[dict[str, str]]:
-    """For `A` and for `a`, the names in `fields` of the blocks that go with it.
-
-    The cases may be mixed unless both `A` and `a` could be the matrix of a model.
-    """
-    numeric = {name for name, value in fields.items() if is_numeric(value)}
-    cases = [case for case in (str.upper, str.lower) if case("A") in numeric]
-    complete = [c for c in cases if {c("B"), c("B2"), c("B1")} & numeric]
-    for case in complete or cases:
-        family = {}
-        for block in BLOCKS:
-            spellings = (
-                (case(block),) if len(complete) > 1 else (case(block), case(block).swapcase())
-            )
-            if found := [name for name in spellings if name in numeric]:
-                family[block] = found[0]
-        if family.keys() & {"B", "B1", "B2"} and 0 not in fields[family["A"]].shape:
-            yield family
-
-
-def family_name(family: Mapping[str, str]) -> str:
-    """`A,B,C,D` or `A,B1,B2,C1,C2`, with `E` if there is one, as the file spells them."""
-    shown = _PLAIN if "B" in family and "B2" not in family else ("A", *_SPLIT[:4], "E")
-    return ",".join(family[block] for block in shown if block in family)
-
-
-def read_family(kind: str, fields: Mapping[str, Any], family: Mapping[str, str]) -> BlockModel:
+def read_family(kind: str, fields: Mapping[str, Any], family: Family) -> BlockModel:
     """Among other variables, `E`, `C1` or `Ts` may mean something else, and the notes say so."""
     is_crowded = not all(map(describes_blocks, fields.keys()))
     blocks = {block: fields[name] for block, name in family.items()}
     labels = _labels(fields)
-    periods = ("Ts",) if is_crowded else ("Ts", *_OTHER_PERIODS)
+    is_sampled = block_names.is_named_sampled(family)
+    periods = ("Ts",) if is_crowded and not is_sampled else ("Ts", *_OTHER_PERIODS)
     period = next((name for name in periods if name in fields), None)
     notes = []
     if is_crowded and period and not _is_scalar(fields[period]):
         period = None
+    if period and block_names.is_named_continuous(family, fields):
+        notes.append(f"it is taken as continuous by its names, and {period} as another model's")
+        period = None
+    if is_sampled and not period:
+        notes.append(
+            "it is taken as continuous, as there is no Ts; if it is sampled, name the period too, "
+            f"as in '{block_names.family_name(family)},0.1'"
+        )
     if period:
         labels["Ts"] = fields[period]
     if is_crowded and "E" in blocks and blocks["E"].shape not in (blocks["A"].shape, (0, 0)):
@@ -88,14 +70,14 @@ def read_family(kind: str, fields: Mapping[str, Any], family: Mapping[str, str])
     try:
         model = from_blocks(kind, blocks, labels)
     except HifooError as error:
-        if not (is_crowded and {"B", "C"} <= blocks.keys() and blocks.keys() & _SPLIT):
+        if not (is_crowded and {"B", "C"} <= blocks.keys() and blocks.keys() & SPLIT):
             raise
-        model = from_blocks(kind, {b: blocks[b] for b in _PLAIN if b in blocks}, labels)
-        unused = ", ".join(family[block] for block in _SPLIT if block in family)
+        model = from_blocks(kind, {b: blocks[b] for b in PLAIN if b in blocks}, labels)
+        unused = ", ".join(family[block] for block in SPLIT if block in family)
         notes.append(f"{unused} left out: {str(error).rstrip('.')}")
     if is_crowded and "E" in blocks and 0 not in blocks["E"].shape:
         notes.append(f"{family['E']} is taken as the matrix in E dx = A x + B u")
-    if model.signals.Ts and (is_crowded or period != "Ts"):
+    if model.signals.Ts and ((is_crowded and not is_sampled) or period != "Ts"):
         notes.append(
             f"{period} = {model.signals.Ts:g} is taken as the sample time; if the matrices are "
             "continuous, set the plant's Ts to 0 or name them as in 'A,B,C,D,0'"
@@ -109,7 +91,7 @@ def from_blocks(kind: str, blocks: Mapping[str, Any], labels: Mapping[str, Any])
     is_repeated = {"B", "B2"} <= given.keys() or {"C", "C2"} <= given.keys()
     spelt = {"B": "B2", "C": "C2"} | ({} if is_repeated else {"D": "D22"})
     spelt = {short: full for short, full in spelt.items() if short in given and full not in given}
-    named = {name: given[name] for name in ("A", *_SPLIT) if name in given}
+    named = {name: given[name] for name in ("A", *SPLIT) if name in given}
     named |= {full: given[short] for short, full in spelt.items()}
     plant = _checked(named | {name: labels[name] for name in _TIMING if name in labels}, spelt)
     join = sparse.block_array if isinstance(plant, SparsePlant) else np.block

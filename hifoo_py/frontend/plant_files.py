@@ -60,7 +60,7 @@ def is_plant_file(value: object) -> bool:
 
 
 def _selected(result: Search) -> list[Found]:
-    """The models that are meant. What is no usable model is passed over only if another one is."""
+    """The models that are meant. A faulty one, or a guess, is passed over aloud for another."""
     if not result.found:
         raise HifooError(result.nothing_found())
     usable = [found for found in result.found if not isinstance(found.first, HifooError)]
@@ -71,6 +71,9 @@ def _selected(result: Search) -> list[Found]:
     ]
     if faults and (result.is_collection or not usable):
         raise HifooError(f"{result.file}: {' '.join(faults[:5])}")
+    if len(plain := [found for found in usable if not found.is_guess]) == 1:
+        faults += [f"{found.variable}: name it to use it." for found in usable if found.is_guess]
+        usable = plain
     if len(usable) > 1 and not result.is_collection:
         raise HifooError(_several(result, usable))
     if faults:

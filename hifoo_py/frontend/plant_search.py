@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from hifoo_py.errors import HifooError
-from hifoo_py.frontend import plant_blocks, variable_paths
+from hifoo_py.frontend import block_names, plant_blocks, variable_paths
 from hifoo_py.frontend.plant_models import as_hifoo_error
 from hifoo_py.frontend.variable_paths import field_path, listing, subscripts
 from matlab_compat.cells import StructArray, iscell
@@ -30,12 +30,16 @@ _NUMBER = re.compile(r"-?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?")
 
 @dataclass(frozen=True)
 class Found:
-    """A model, or an array of them if `shape` is not (). `read` takes an index into the array."""
+    """A model, or an array of them if `shape` is not (). `read` takes an index into the array.
+
+    `is_guess` if only like names, such as `Ad Bd Cd`, say that these matrices are a model.
+    """
 
     variable: str
     kind: str
     read: Callable[[int], StoredModel]
     shape: Shape = ()
+    is_guess: bool = False
 
     @cached_property
     def first(self) -> StoredModel | HifooError:
@@ -131,10 +135,11 @@ def _variables(file: str, is_wanted: Callable[[str], bool]) -> dict[str, Any]:
 def _chosen(file: str, variable: str) -> Search:
     parts = [part.strip() for part in re.split(r",(?![^({]*[)}])", variable)]
     roots = {variable_paths.root_name(part) for part in parts if not _NUMBER.fullmatch(part)}
+    roots |= {n for r in roots for names in block_names.spellings_beside(r) for n in names.values()}
     is_loose = len(parts) > 1 or parts[0] in ("A", "a")
 
     def is_wanted(name: str) -> bool:
-        is_block = name.upper() in plant_blocks.BLOCKS
+        is_block = name.upper() in block_names.BLOCKS
         return name in roots or (plant_blocks.describes_blocks(name) and (is_loose or not is_block))
 
     variables = _variables(file, is_wanted)
@@ -149,13 +154,19 @@ def _chosen(file: str, variable: str) -> Search:
         return replace(result, found=[found[0].member(target.member)])
     if isinstance(target.value, Mapping):  # A struct that is a plant is meant, not one inside it.
         found = [model for model in found if model.variable == variable] or found
+    if iscell(target.value):
+        found = [model for model in found if not model.is_guess] or found
     is_array = is_model(target.value) and bool(found[0].shape)
     return replace(result, found=found, is_collection=is_array or iscell(target.value))
 
 
+def _all_families(fields: Mapping[str, Any]) -> list[block_names.Family]:
+    return [*block_names.families(fields), *block_names.affixed_families(fields)]
+
+
 def _at_matrix(holder: Mapping[str, Any], name: str, variable: str) -> list[Found]:
     """A matrix stands for the model whose `A` it is, or for the one that it packs."""
-    for family in plant_blocks.families(holder):
+    for family in _all_families(holder):
         if family["A"] == name:
             return [_single(variable, "loose", plant_blocks.read_family, "loose", holder, family)]
     if plant_blocks.is_packed(name, holder, is_chosen=True):
@@ -172,7 +183,7 @@ def _listed(variables: Mapping[str, Any], parts: list[str]) -> Found:
         else variable_paths.resolve(variables, part).value
         for part in parts
     ]
-    for family in plant_blocks.families(variables):
+    for family in _all_families(variables):
         whole = _single(variable, "loose", plant_blocks.read_family, "loose", variables, family)
         if {family["A"]} <= set(parts) <= set(family.values()):
             if not isinstance(whole.first, HifooError):
@@ -204,12 +215,16 @@ def _in_value(value: Any, path: str) -> Iterator[Found]:
 
 
 def _in_fields(fields: Mapping[str, Any], path: str) -> Iterator[Found]:
-    families = list(plant_blocks.families(fields))
+    families = list(block_names.families(fields))
     kind = "struct" if path else "loose"
     for family in families:
         name = field_path(path, family["A"]) if len(families) > 1 else path
-        name = name if path else plant_blocks.family_name(family)
+        name = name if path else block_names.family_name(family)
         yield _single(name, kind, plant_blocks.read_family, kind, fields, family)
+    for family in block_names.affixed_families(fields):
+        name = field_path(path, family["A"]) if path else block_names.family_name(family)
+        guess = _single(name, kind, plant_blocks.read_family, kind, fields, family)
+        yield replace(guess, is_guess=True)
     for name, value in fields.items():
         if plant_blocks.is_packed(name, fields, is_chosen=False):
             yield _single(field_path(path, name), "packed", plant_blocks.read_packed, name, fields)

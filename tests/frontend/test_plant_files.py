@@ -192,6 +192,38 @@ def test_physical_constants_are_not_taken_for_blocks(saved, others, note):
     assert_same(P.C2, C)
 
 
+def renamed(spelling, blocks=WHOLE):
+    return {spelling.format(name): value for name, value in blocks.items()}
+
+
+@pytest.mark.parametrize("spelling", ["{}_tot", "sys{}", "{}1", "{}p"])
+def test_blocks_may_share_a_prefix_or_a_suffix(saved, spelling):
+    coefficients = {"a1": 1, "b1": 2, "c1": 3, "Area": A, "Brea": B.T, "Crea": C}
+    path = saved(**renamed(spelling), **coefficients)
+    for variable in (None, spelling.format("A"), ",".join(renamed(spelling))):
+        P = load_plant(path, variable, nmeas=2, ncon=1)
+        assert P.pop("Ts") == 0
+        assert_same(P, SPLIT)
+
+
+def test_a_numbered_model_lends_no_blocks_to_the_plain_one(saved):
+    path = saved(**WHOLE, **renamed("{}2", {"A": 2 * A, "B": 2 * B, "C": 2 * C}))
+    with pytest.warns(HifooWarning, match="A,B,C,D is used, and not A2,B2,C2: name it"):
+        assert_same(load_plant(path).B2, B)
+    assert_same(load_plant(path, "A,B,C,D").B2, B)
+    assert_same(load_plant(path, "A2").B2, 2 * B)
+
+
+def test_a_sample_time_belongs_to_the_matrices_that_are_named_sampled(saved):
+    path = saved(**WHOLE, **renamed("{}d"), Ts=0.1)
+    assert load_plant(path, "Ad,Bd,Cd,Dd").Ts == load_plant(path, "Ad").Ts == 0.1
+    with pytest.warns(HifooWarning, match="taken as continuous by its names"):
+        assert load_plant(path, "A,B,C,D").Ts == 0
+    assert load_plant(path, "A,B,C,D,Ts").Ts == 0.1
+    with pytest.warns(HifooWarning, match="no Ts; .* as in 'Ad,Bd,Cd,Dd,0.1'"):
+        assert load_plant(saved(**renamed("{}d"))).Ts == 0
+
+
 def test_paths(saved, tmp_path):
     odd = saved(P=lag(1), Q=lag(2)).rename(tmp_path / "12:30 run's é.mat")
     assert load_plant(f"{odd}:Q").A == -2
