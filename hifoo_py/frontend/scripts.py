@@ -54,9 +54,12 @@ def run_script(script: Path) -> int:
     with tempfile.TemporaryDirectory(prefix="hifoo-run-") as scratch:
         for name, source in _local_functions(content).items():
             Path(scratch, f"{name}.m").write_bytes(source)
+        paths = [Path(scratch), MATLAB_FOLDER, OCTAVE_FOLDER, *beside]
+        own = ", ".join(map(octave_string, paths))
         return run_octave_on_terminal(
+            f"skip_plots({octave_string(Path(scratch, 'plots'))}, {{{own}}}); "
             f"pin_hifoo({octave_string(MATLAB_FOLDER)}); source({octave_string(script)});",
-            paths=[scratch, MATLAB_FOLDER, OCTAVE_FOLDER, *beside],
+            paths=paths,
             packages=["control"],
             env={"HIFOO_PYTHON": sys.executable},
         )

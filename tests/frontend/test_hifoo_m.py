@@ -49,6 +49,13 @@ K = hifoo(ss(1.5, 1, 1, 0, 0.25), 's', ss(-1), options);
 r.Ts = K.Ts;
 r.parameters = K.UserData;
 
+% Plots, drawn or skipped, do not end the script, and the functions that also compute still do.
+set(0, 'DefaultFigureVisible', 'off');
+h = figure; subplot(2, 1, 1); step(descriptor); hold on; title('loop'); set(gca, 'FontSize', 9);
+handles(2) = plot(1:3); sigma(descriptor); close all
+r.dc_gain = bode(descriptor, 0);
+r.help = evalc('help hifoo');
+
 try
     hifoo(one_state(), '%s\\n');
 catch failure
@@ -94,6 +101,8 @@ def test_a_session_beside_another_hifoo(workplace, capfd):
     assert "warning: hifoo: " in capfd.readouterr().err
 
     assert (r.Ts.item(), r.parameters.half.item()) == pytest.approx((0.25, -0.75), abs=1e-3)
+    assert r.dc_gain.item() == pytest.approx(1)
+    assert "UPPERBND" in r.help
     assert r.error[0] == "hifoo:input"
     assert "%" in r.error[1]
     assert not list((workplace / "tmp").glob("oct-*"))
@@ -183,6 +192,7 @@ def descendants(process_id):
             1,
             "argument 1 is a function_handle",
         ),
+        (b"hifoo(struct('MCOS', 1, 'ss', []))", 1, "Pass the name of its file"),
     ],
 )
 def test_the_exit_status_is_the_scripts(workplace, capfd, script, status, message):

@@ -4,9 +4,11 @@ function pin_hifoo(folder)
 % locked it survives `clear all`.
 previous = cd(folder);
 ours = @hifoo;
+manual = regexprep(get_help_text([folder filesep() 'hifoo.m']), '([^\n]*)\n', '%$1\n');
 cd(previous);
 eval(strjoin({
     'function varargout = hifoo(varargin)'
+    manual
     '    persistent ours'
     '    if isempty(ours)'
     '        ours = varargin{1};'

@@ -18,6 +18,9 @@ elseif iscell(value)
     for k = 1:numel(value)
         value{k} = plain_data(value{k}, sprintf('%s, entry %d', where, k));
     end
+elseif isstruct(value) && isfield(value, 'MCOS')
+    error('hifoo:input', ['hifoo: %s is a MATLAB object, which Octave''s load cannot decode. ' ...
+        'Pass the name of its file instead, as in ''plant.mat:P'''], where);
 elseif isstruct(value)
     names = fieldnames(value);
     for k = 1:numel(value)
