@@ -37,6 +37,11 @@ class _MatlabProperties:
 class StateSpace(_MatlabProperties, control.StateSpace):  # type: ignore[misc]
     """A `control.StateSpace` that also has `a`, `b`, `c`, `d`, `Ts`, groups and delays."""
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """python-control keeps two closures in each model, which `pickle` refuses."""
+        state = {name: value for name, value in vars(self).items() if not callable(value)}
+        return type(self), (self.A, self.B, self.C, self.D, self.dt), state
+
 
 class TransferFunction(_MatlabProperties, control.TransferFunction):  # type: ignore[misc]
     """A `control.TransferFunction` that also has `Ts`, groups and delays."""

@@ -1,5 +1,6 @@
 """Tell the optional arguments apart by their types, in whatever order they come."""
 
+import math
 import os
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -35,10 +36,15 @@ def sort_arguments(positional: Sequence[Any], keywords: Mapping[str, Any]) -> di
             if _is_list_of_letters(value):
                 value = "".join(value)
             kind = keyword or _kind(value)
+        if kind == "order" and "order" in found and not keyword and _is_no_bound(value):
+            kind = "upperbnd"
         if kind in found:
             hint = ""
             if kind == "order":
-                hint = " A bound needs a second plant: a single one cannot have a finite bound."
+                hint = (
+                    " A bound needs a second plant: a single one cannot have a finite bound. The "
+                    "numbers of measurements and controls go by keyword: nmeas=, ncon=."
+                )
             raise HifooError(
                 f"{places[kind]} ({values.describe(found[kind])}) and {place} "
                 f"({values.describe(value)}) both give {kind}; keep one.{hint}"
@@ -77,6 +83,11 @@ def _kind(value: Any) -> str:
     elif is_plant or values.entries(value) is not None:
         hint = " Several plants go together into the first argument."
     raise HifooError(f"it is {values.describe(value)}, but must be {_KINDS}.{hint}")
+
+
+def _is_no_bound(value: Any) -> bool:
+    """The Inf of a single plant, as in the call written out: `hifoo(P, 2, [], 'h', Inf)`."""
+    return values.vector("it", value) == [math.inf]
 
 
 def _names_a_file(text: str) -> bool:

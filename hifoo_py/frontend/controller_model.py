@@ -15,9 +15,19 @@ class ControllerModel(StateSpace):
         # Unpacking asks for item 0. An `__iter__` would make the plots take us for a list.
         if isinstance(key, int):
             raise UnpackingError
-        if isinstance(key, str) and key.lower() in BLOCKS:
+        if isinstance(key, str) and (key.lower() in BLOCKS or key == "Ts"):
             return getattr(self, key)
         return super().__getitem__(key)
+
+    # With these three, `dict` and `savemat` take it as they take the struct.
+    def keys(self) -> list[str]:
+        return [*BLOCKS, "Ts"] if self.Ts else list(BLOCKS)
+
+    def values(self) -> list[Any]:
+        return [self[name] for name in self.keys()]
+
+    def items(self) -> list[tuple[str, Any]]:
+        return [(name, self[name]) for name in self.keys()]
 
 
 def as_controller_model(K: Struct) -> ControllerModel:

@@ -6,6 +6,7 @@
 import math
 from collections.abc import Mapping
 from numbers import Number
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -31,6 +32,8 @@ def unwrap(value: Any) -> Any:
     for _ in range(_MAX_NESTING):
         if isinstance(value, bytes):
             return value.decode(errors="replace")
+        if isinstance(value, SimpleNamespace):
+            return dict(vars(value))
         if not isinstance(value, np.ndarray | np.void):
             names = getattr(value, "_fieldnames", None) if _is_scipys(value) else None
             return value if names is None else {name: getattr(value, name) for name in names}

@@ -1,6 +1,7 @@
 """How the call sorts its arguments, and the rules that bind them together."""
 
 from itertools import permutations
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -33,6 +34,18 @@ def test_arguments_come_in_any_order():
         assert (call.problem.order, call.letters, call.settings.starts) == (1, "th", 7)
         assert bounds(call) == [INF, 1.2]
         assert call.problem.init.d.item() == -1
+
+
+def test_a_single_plants_call_may_be_written_out_in_full():
+    call = parse_call(P, 1, [], "t", INF, {"prtlevel": 0})
+    assert (call.problem.order, call.letters, bounds(call)) == (1, "t", [INF])
+
+
+def test_a_namespace_is_a_struct():
+    options = SimpleNamespace(nrand=2, rho=SimpleNamespace(init=5))
+    call = parse_call([P, SimpleNamespace(**P)], options)
+    assert call.problem.specs[1].plant.A == -1
+    assert (call.settings.starts, call.settings.penalty_start) == (2, 5)
 
 
 def test_keywords():

@@ -92,6 +92,17 @@ def test_a_model_in_gives_a_model_out():
     assert (K.dt, K.Ts, K.parameters.Ki) == (True, -1, K.c.item())
 
 
+def test_a_model_K_survives_dict_pickle_and_savemat():
+    import control
+
+    K = hifoo(control.ss(2, 1, 1, 0, 0.5), 1, "+", QUIET)
+    file = io.BytesIO()
+    savemat(file, {"K": K})
+    for twin in (dict(K), pickle.loads(pickle.dumps(K)), loadmat(file, simplify_cells=True)["K"]):
+        assert [twin[name] for name in ("a", "b", "c", "d", "Ts")] == [K.a, K.b, K.c, K.d, 0.5]
+    assert pickle.loads(pickle.dumps(K))(2j) == K(2j)
+
+
 def test_groups_in_any_order():
     import control
 

@@ -31,6 +31,7 @@ POINT = 0.3 + 0.7j
 @pytest.fixture(autouse=True)
 def without_slycot(monkeypatch):
     monkeypatch.setitem(sys.modules, "slycot", None)
+    monkeypatch.setattr("control.exception.slycot_installed", False)  # It remembers a look-up.
 
 
 def at(model, point=POINT):
