@@ -20,7 +20,7 @@ def lower_bound(
     `P`, `fun`, `nmeas` and `ncon` are as in `hifoo`, but `fun` holds only 'h' and 't'. For several
     plants it is the largest of their bounds. It is Inf if no controller makes an H2 norm finite.
 
-    For most plants, singular ones included, it is the infimum over all controllers to about seven
+    For most plants, singular ones included, it is the infimum over all controllers to about five
     digits. Where rounding leaves that in doubt, or under a continuous delay, it is lower.
 
     >>> round(lower_bound(dict(A=-1, B1=1, B2=1, C1=[1, 0], C2=1, D12=[0, 1]), 't'), 4)

@@ -26,11 +26,23 @@ def loop_delays(plant: AnyPlant) -> tuple[Array, Array]:
     """
     controls = plant.input_delay[plant.disturbances :]
     measurements = plant.output_delay[plant.errors :]
-    shifts = (0.0,) if plant.Ts else (0.0, measurements.min(), -controls.min())
+    if plant.Ts:
+        return controls, measurements
+    rounding = 1e-10 * (controls.max() + measurements.max())  # as between 0.3 and 0.1 + 0.2
+
+    def moved(shift: float) -> tuple[Array, Array]:
+        before, after = controls + shift, measurements - shift
+        return before * (before > rounding), after * (after > rounding)
+
     return min(
-        ((controls + shift, measurements - shift) for shift in shifts),
+        map(moved, (0.0, measurements.min(), -controls.min())),
         key=lambda sides: np.count_nonzero(np.concatenate(sides)),
     )
+
+
+def round_trip(plant: AnyPlant) -> float:
+    """The longest delay around the loop."""
+    return float(sum(side.max() for side in loop_delays(plant)))
 
 
 def has_loop_delays(plant: AnyPlant | None) -> bool:
@@ -76,7 +88,8 @@ def pade_response(points: ComplexArray, order: int) -> ComplexArray:
 def expand_delays(plant: SomePlant, order: int) -> SomePlant:
     """The plant without delays, with `order` states for each delayed channel if it is continuous.
 
-    The states are the plant's, then those that delay u, then those that delay y.
+    Order 0 drops continuous delays. The states are the plant's, then those that delay u, then
+    those that delay y.
     """
     if not plant.has_delays:
         return plant
@@ -102,8 +115,8 @@ def _delay_line(delays: Array, Ts: float, order: int) -> tuple[Any, ...]:
     """Sparse A, B, C, D of the diagonal system that delays each channel."""
     channels = []
     for delay in delays:
-        if Ts or not delay:
-            n = int(delay)
+        if Ts or not (delay and order):
+            n = int(delay) if Ts else 0
             shift = sparse.eye_array(n + 1, k=1, format="csr") + sparse.eye_array(n + 1, k=-n)
             channels.append((shift[:n, :n], shift[:n, n:], shift[n:, :n], shift[n:, n:]))
         else:

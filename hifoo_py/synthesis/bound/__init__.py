@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from hifoo_py.measures import H2Norm, HinfNorm
-from hifoo_py.model import AnyPlant, Measure, Problem, SparsePlant, Spec
+from hifoo_py.model import AnyPlant, Measure, Plant, Problem, SparsePlant, Spec
 from hifoo_py.model.delays import added_states, expand_delays, loop_delays
 from hifoo_py.synthesis.bound.h2 import h2_bound
 from hifoo_py.synthesis.bound.hinf import hinf_bound
@@ -20,7 +20,7 @@ from hifoo_py.synthesis.bound.system import System
 __all__ = [
     "MAX_STATES",
     "bound_states",
-    "has_bound",
+    "is_regular",
     "objective_bound",
     "quick_bounds",
     "spec_bound",
@@ -29,8 +29,12 @@ __all__ = [
 MAX_STATES = 1_000
 """Past this size the Riccati equations are not attempted."""
 
+_REGULAR_ROOM, _SINGULAR_ROOM = 1e-9, 1e-5
+"""The share that is given up so that a *computed* norm stays above the bound too. Only stiff loops
+come near the infimum of a singular problem, and their norms compute to five or six digits."""
 
-def has_bound(plant: AnyPlant | None, measure: Measure) -> bool:
+
+def _has_bound(plant: AnyPlant | None, measure: Measure) -> bool:
     """Whether `spec_bound` knows more than the measure's own least value."""
     return (
         plant is not None
@@ -44,6 +48,12 @@ def bound_states(plant: AnyPlant) -> int:
     return plant.states + (added_states(plant, 0) if plant.has_delays else 0)
 
 
+def is_regular(plant: Plant) -> bool:
+    """Whether z charges for every control, and w disturbs every measurement."""
+    ranks = np.linalg.matrix_rank(plant.D12), np.linalg.matrix_rank(plant.D21)
+    return ranks == (plant.controls, plant.measurements)
+
+
 def spec_bound(plant: AnyPlant | None, measure: Measure, *, quick: bool = False) -> float:
     """A lower bound on the measure over all stabilising controllers.
 
@@ -51,7 +61,7 @@ def spec_bound(plant: AnyPlant | None, measure: Measure, *, quick: bool = False)
     wherever that can be computed reliably, for singular plants too. Otherwise it is weaker.
     `quick` tries fewer ways round a badly conditioned problem.
     """
-    if plant is None or not has_bound(plant, measure):
+    if plant is None or not _has_bound(plant, measure):
         return 0.0 if measure.is_norm else -math.inf
     if not (plant.disturbances and plant.errors):
         return 0.0
@@ -61,14 +71,12 @@ def spec_bound(plant: AnyPlant | None, measure: Measure, *, quick: bool = False)
     is_h2 = isinstance(measure, H2Norm)
     with np.errstate(all="ignore"):
         try:
-            if not plant.Ts:
-                system = System.of_plant(dense)
-            else:
-                system = System.of_plant(expand_delays(dense, 0)).bilinear()
-                system = system.filtered() if is_h2 else system
-            return (h2_bound if is_h2 else hinf_bound)(
-                system, dead_time, QUICK if quick else THOROUGH
-            )
+            system = System.of_plant(expand_delays(dense, 0))
+            if plant.Ts:
+                system = system.bilinear().filtered() if is_h2 else system.bilinear()
+            plan = QUICK if quick else THOROUGH
+            bound = (h2_bound if is_h2 else hinf_bound)(system, dead_time, plan)
+            return bound * (1 - (_REGULAR_ROOM if is_regular(dense) else _SINGULAR_ROOM))
         except np.linalg.LinAlgError:  # overflow, or an iteration of LAPACK's that failed
             return 0.0
 
@@ -86,7 +94,7 @@ def objective_bound(problem: Problem, most_states: int = MAX_STATES) -> float:
 
 
 def quick_bounds(specs: Sequence[Spec]) -> list[float]:
-    """Weighted bounds, to six digits, for the first few small plants; trivial for the rest."""
+    """Weighted bounds for the first few small plants; trivial for the rest."""
     bounds = []
     for i, spec in enumerate(specs):
         most_states = 60 if isinstance(spec.measure, H2Norm) else 20
