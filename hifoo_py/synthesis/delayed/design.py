@@ -19,7 +19,7 @@ from hifoo_py.model import (
     Status,
     StopReason,
 )
-from hifoo_py.model.delays import expand_delays, loop_delays, needs_approximation
+from hifoo_py.model.delays import expand_delays, needs_approximation, round_trip
 from hifoo_py.synthesis import starts
 from hifoo_py.synthesis.assessment import standing
 from hifoo_py.synthesis.delayed.assessment import (
@@ -31,7 +31,7 @@ from hifoo_py.synthesis.delayed.assessment import (
     without_delays,
 )
 from hifoo_py.synthesis.delayed.feedthrough import without_false_cancellation
-from hifoo_py.synthesis.delayed.loop import ORDERS
+from hifoo_py.synthesis.delayed.loop import ORDERS, SLIGHT
 from hifoo_py.synthesis.outcome import Outcome
 from hifoo_py.synthesis.run import Run
 
@@ -95,7 +95,7 @@ class _Refinement:
         self._guarded: set[int] = set()
 
     def rounds(self, run: Run) -> Iterator[_Round]:
-        order, settings = ORDERS[0], run.settings
+        order, settings = 0 if _has_slight_delays(self._problem) else ORDERS[0], run.settings
         for _ in range(_ROUNDS):
             run.emit(PhaseBegan(f"Pade approximants of order {order}"))
             # Under a time limit, some is kept for the orders that may follow.
@@ -111,8 +111,10 @@ class _Refinement:
                 return
             guarded = self._guard(done)
             if done.disagreement > _AGREEMENT and order < ORDERS[-1]:
-                higher = ORDERS[ORDERS.index(order) + 1 :]
-                order = next((n for n in higher[:2] if gap(n) <= _AGREEMENT / 4), higher[:2][-1])
+                higher = [n for n in ORDERS if n > order][:2]
+                order = next((n for n in higher if gap(n) <= _AGREEMENT / 4), higher[-1])
+                if not done.order:  # The delays matter after all, so this start would mislead.
+                    continue
             elif not (self._tighten(done) or guarded):
                 return
             self._posed = self._posed.replace(init=controller)
@@ -183,10 +185,19 @@ class _Refinement:
         return True
 
 
+def _has_slight_delays(problem: Problem) -> bool:
+    """Whether approximants would be so much faster than the plants as to blind the search."""
+    return all(
+        0 < abs(spec.plant.A).sum() * round_trip(spec.plant) < SLIGHT
+        for spec in problem.specs
+        if spec.plant and needs_approximation(spec.plant)
+    )
+
+
 def _rate(spec: Spec) -> float:
     """One over the longest delay around the spec's loop."""
     assert spec.plant is not None
-    return 1 / float(sum(side.max() for side in loop_delays(spec.plant)))
+    return 1 / round_trip(spec.plant)
 
 
 def _padded_init(problem: Problem) -> Controller | None:

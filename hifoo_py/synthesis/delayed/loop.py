@@ -14,10 +14,12 @@ import numpy as np
 from hifoo_py.arrays import Array, ComplexArray
 from hifoo_py.measures.transfer import Transfer, frequency_grid, largest_gains
 from hifoo_py.model import ClosedLoop, Controller, Plant, close_loop
-from hifoo_py.model.delays import expand_delays, loop_delays, pade_response
+from hifoo_py.model.delays import expand_delays, loop_delays, pade_response, round_trip
 
 ORDERS = (4, 6, 8, 12, 16, 24, 32, 48)
 """Even, so that each approximant passes the highest frequencies unchanged, as no delay would."""
+SLIGHT = 1e-6
+"""A delay that is this share of the shortest time constant is first approximated by no delay."""
 MAX_STATES = 500
 """Larger plants are judged by comparing one order of approximation with the next."""
 
@@ -29,7 +31,7 @@ class DelayedLoop:
         before, after = loop_delays(plant)
         self.order = order
         self.delays = np.concatenate([before[before > 0], after[after > 0]])
-        self.round_trip = float(before.max() + after.max())
+        self.round_trip = round_trip(plant)
         self._plant, self._controller = plant, controller
         self._z, self._w = plant.errors, plant.disturbances
         M = self._M = close_loop(_with_ports(plant, order), controller)
@@ -176,6 +178,15 @@ def _with_ports(plant: Plant, order: int) -> Plant:
     )
 
 
+def delays_are_slight(plant: Plant, controller: Controller) -> bool:
+    """Whether approximants would be so much faster than the loop that rounding blurs its poles."""
+    try:
+        A = close_loop(expand_delays(plant, 0), controller).A
+    except np.linalg.LinAlgError:
+        return False
+    return bool(np.abs(A).sum() * round_trip(plant) < SLIGHT)
+
+
 @dataclass(frozen=True, eq=False)
 class Settled:
     """A loop at the first order of approximation that vouches for its rightmost pole."""
@@ -187,11 +198,12 @@ class Settled:
 
     @classmethod
     def of(cls, plant: Plant, controller: Controller) -> "Settled":
-        for order in ORDERS[1:]:
+        for order in (0,) * delays_are_slight(plant, controller) + ORDERS[1:]:
             loop = DelayedLoop(plant, controller, order)
             chain = loop.chain_abscissa()
             abscissa = max(float(loop.transfer.poles.real.max()), chain)
-            if loop.is_faithful(abscissa + 1e-7 * abs(abscissa) + 1e-10 / loop.round_trip):
+            rounding = 1e-10 / loop.round_trip if order else 0.0
+            if loop.is_faithful(abscissa + 1e-7 * abs(abscissa) + rounding):
                 return cls(loop, abscissa, True, True)
         certain = chain >= 0 or loop.is_faithful(0.0) or loop.is_faithful(abscissa / 2)
         # Poles that approach their limit from the left never reach it.
