@@ -1,9 +1,9 @@
 """`sweep_order` and `tradeoff`: families of designs, from the arguments of `hifoo`."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from typing import Any
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, TypeVar
 
 from hifoo_py.errors import HifooError, located, warn
 from hifoo_py.frontend import values
@@ -15,6 +15,8 @@ from hifoo_py.model.sweeps import Front, OrderSweep
 from hifoo_py.synthesis.bound import bound_states, objective_bound
 from hifoo_py.synthesis.sweeps import Chain, sweep_orders, trace_front
 
+Family = TypeVar("Family", OrderSweep, Front)
+
 _DEFAULT_ORDER = 8
 _DEFAULT_POINTS = 8
 _MAX_POINTS = 1_000
@@ -25,9 +27,9 @@ _BOUNDED_STATES = 100
 def sweep_order(P: Any, *args: Any, orders: Any = None, **keywords: Any) -> OrderSweep:
     """Design at several orders, each from the controller of the one before.
 
-    `orders`, or the first numeric argument, is a list or range of orders, or one number N for 0 to
-    N. By default they run up to the number of the plant's states, or 8 if that is less. The other
-    arguments are those of `hifoo`; `cpumax` limits the whole sweep.
+    `orders`, or the first argument that holds only whole numbers, is a list or range of orders, or
+    one number N for 0 to N. By default they run up to the number of the plant's states, or 8 if
+    that is less. The other arguments are those of `hifoo`; `cpumax` limits the whole sweep.
 
     Ctrl-C raises a `KeyboardInterrupt` whose `sweep` holds the finished designs.
 
@@ -42,7 +44,7 @@ def sweep_order(P: Any, *args: Any, orders: Any = None, **keywords: Any) -> Orde
         )
     rest = list(args)
     if orders is None:
-        place = next((i for i, value in enumerate(rest) if _is_numbers(value)), None)
+        place = next((i for i, value in enumerate(rest) if _could_be_orders(value)), None)
         orders = None if place is None else rest.pop(place)
     chosen = None if orders is None else _orders(orders)
     # At order 0 a 'K' would be dropped, so the call is read at the highest order.
@@ -57,9 +59,8 @@ def sweep_order(P: Any, *args: Any, orders: Any = None, **keywords: Any) -> Orde
     def describe(result: Result) -> str:
         return f"order {result.controller.order}"
 
-    with _chain(call, describe, lambda results: OrderSweep(results, bound)) as chain:
-        sweep_orders(problem, chosen, chain)
-    return OrderSweep(tuple(chain.results), bound)
+    designs = partial(sweep_orders, problem, chosen)
+    return _run(call, designs, describe, partial(OrderSweep, lower_bound=bound))
 
 
 def tradeoff(
@@ -94,18 +95,16 @@ def tradeoff(
     def describe(result: Result) -> str:
         return f"level {result.problem.specs[1].bound:.6g}"
 
-    with _chain(call, describe, Front) as chain:
-        trace_front(call.problem, wanted, chain)
-    return Front(tuple(chain.results))
+    return _run(call, partial(trace_front, call.problem, wanted), describe, Front)
 
 
-@contextmanager
-def _chain(
+def _run(
     call: Call,
+    designs: Callable[[Chain], None],
     describe: Callable[[Result], str],
-    collect: Callable[[tuple[Result, ...]], object],
-) -> Iterator[Chain]:
-    """A chain that prints each design, issues the warnings, and hands over its work on Ctrl-C."""
+    collect: Callable[[tuple[Result, ...]], Family],
+) -> Family:
+    """Print each design, issue the warnings, and on Ctrl-C hand over what is finished."""
 
     def finished(result: Result) -> None:
         if call.prtlevel:
@@ -114,7 +113,7 @@ def _chain(
 
     chain = Chain(call.settings, finished)
     try:
-        yield chain
+        designs(chain)
     except KeyboardInterrupt as interrupted:
         vars(interrupted)["sweep"] = collect(tuple(chain.results))
         raise
@@ -124,13 +123,18 @@ def _chain(
             places.setdefault(message, []).append(describe(result))
     for message, where in places.items():
         warn(f"{', '.join(where)}: {message}")
+    return collect(tuple(chain.results))
 
 
-def _is_numbers(value: Any) -> bool:
+def _could_be_orders(value: Any) -> bool:
+    """Several numbers are `upperbnd` if one of them cannot be an order."""
     if isinstance(value, range):
         return True
     value = values.unwrap(value)
-    return not values.is_empty(value) and values.is_numeric(value)
+    if values.is_empty(value) or not values.is_numeric(value):
+        return False
+    numbers = values.vector("orders", value)
+    return len(numbers) == 1 or all(x >= 0 and float(x).is_integer() for x in numbers)
 
 
 def _orders(given: Any) -> list[int]:

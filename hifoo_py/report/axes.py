@@ -49,13 +49,15 @@ def say(ax: Axes, text: str) -> None:
 
 
 def fit_scale(ax: Axes, values: Array) -> None:
-    """A logarithmic y axis for positive values that differ widely."""
+    """A logarithmic y axis for positive values that differ widely; no zoom into mere rounding."""
     values = values[np.isfinite(values)]
     if len(values) and values.min() > 0 and values.max() > 20 * values.min():
         ax.set_yscale("log")
         ax.yaxis.set_minor_formatter("")
     elif ax.get_yscale() == "linear":
         ax.ticklabel_format(axis="y", useOffset=False)
+        if len(values) and np.ptp(values) < (least := 1e-4 * np.abs(values).max()):
+            ax.set_ylim(values.min() - least, values.max() + least)
 
 
 def count_along_x(ax: Axes) -> None:

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hifoo_py.measures import HinfNorm
-from hifoo_py.measures.poles import margin_of
 from hifoo_py.model import Result
 from hifoo_py.report.axes import MOST_LOOPS, add_legend, prepared, shown_of
 from hifoo_py.report.loops import Loop, loops_of
@@ -38,7 +37,7 @@ def singular_values(result: Result, ax: Axes | None = None, *, plant: int | None
         with np.errstate(all="ignore"):
             gains = np.linalg.svd(np.nan_to_num(loop.response(frequencies)), compute_uv=False)
         label = loop.label + (", input disturbance to y" if loop.borrowed_channels else "")
-        label += " (unstable)" if _is_unstable(loop) else ""
+        label += "" if loop.is_stable else " (unstable)"
         ax.plot(frequencies, gains[:, 0], color=f"C{i}", label=label)
         if (others := gains[:, 1:_MOST_VALUES]).size:
             ax.plot(frequencies, others, color=f"C{i}", lw=0.7, alpha=0.5)
@@ -58,10 +57,6 @@ def singular_values(result: Result, ax: Axes | None = None, *, plant: int | None
         ax.set(yscale="log", ylim=(bottom, 2 * positive.max()))
     add_legend(ax, shown_of(len(loops), len(shown), "plants"))
     return ax
-
-
-def _is_unstable(loop: Loop) -> bool:
-    return not margin_of(loop.poles, loop.Ts) > 0
 
 
 def _peaks(loop: Loop) -> list[float]:

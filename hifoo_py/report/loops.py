@@ -8,14 +8,14 @@ import numpy as np
 
 from hifoo_py.arrays import Array, ComplexArray
 from hifoo_py.errors import HifooError
-from hifoo_py.measures.poles import continuous_poles
+from hifoo_py.measures.poles import continuous_poles, margin_of
 from hifoo_py.measures.transfer import Transfer, frequency_grid
 from hifoo_py.model import ClosedLoop, Controller, Plant, Result, Spec, close_loop
 from hifoo_py.model.delays import expand_delays, needs_approximation, pade_response
 from hifoo_py.synthesis.assessment import dense_plant
 from hifoo_py.synthesis.bound import bound_states
 from hifoo_py.synthesis.delayed.assessment import NOMINAL_ORDER, has_true_value
-from hifoo_py.synthesis.delayed.loop import DelayedLoop
+from hifoo_py.synthesis.delayed.loop import DelayedLoop, delays_are_slight
 
 MAX_STATES = 1_500
 PADE_ORDER = 24
@@ -40,7 +40,13 @@ class Loop:
     @cached_property
     def system(self) -> ClosedLoop:
         """With the delays on u and y as states."""
-        return self._closed(PADE_ORDER)
+        return self._closed(self._order)
+
+    @cached_property
+    def _order(self) -> int:
+        if self.plant is None or not needs_approximation(self.plant):
+            return 0
+        return 0 if delays_are_slight(self.plant, self.controller) else PADE_ORDER
 
     def _closed(self, order: int) -> ClosedLoop:
         try:
@@ -51,7 +57,7 @@ class Loop:
     @cached_property
     def poles(self) -> ComplexArray:
         """Under a continuous delay, those that the specs speak of, or else those that are true."""
-        if self.plant is None or not needs_approximation(self.plant):
+        if not self._order:
             return np.linalg.eigvals(self.system.A).astype(complex)
         if not all(has_true_value(spec.measure) for spec, _ in self.specs):
             return np.linalg.eigvals(self._closed(NOMINAL_ORDER).A).astype(complex)
@@ -60,6 +66,10 @@ class Loop:
         with np.errstate(all="ignore"):
             true = np.abs(pade_response(points, PADE_ORDER) * np.exp(points) - 1) < 1e-3
         return np.asarray(poles[true | (poles.real == poles.real.max())])
+
+    @property
+    def is_stable(self) -> bool:
+        return margin_of(self.poles, self.Ts) > 0
 
     @cached_property
     def _delayed(self) -> DelayedLoop:
@@ -80,7 +90,7 @@ class Loop:
         return np.unique(np.append(grid, peaks))
 
     def response(self, frequencies: Array) -> ComplexArray:
-        if needs_approximation(self.plant):
+        if self._order:
             return self._delayed.response(frequencies)
         points = np.exp(1j * frequencies * abs(self.Ts)) if self.Ts else 1j * frequencies
         return Transfer(self.system)(points)

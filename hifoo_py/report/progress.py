@@ -54,16 +54,26 @@ def convergence(result: Result, ax: Axes | None = None) -> Axes:
     values = np.concatenate(curves)
     fit_scale(ax, values)
     # A few wild first steps must not flatten the rest.
-    low, typical = values.min(), np.median([curve[0] for curve in curves])
-    if ax.get_yscale() == "linear" and 0 < 4 * (typical - low) < values.max() - low:
-        ax.set_ylim(low - 0.1 * (typical - low), low + 3 * (typical - low))
+    low = values.min()
+    rise = max(np.median([curve[0] for curve in curves]) - low, 0.1 * abs(low))
+    if ax.get_yscale() == "linear" and 0 < 4 * rise < values.max() - low:
+        ax.set_ylim(low - 0.1 * rise, low + 3 * rise)
     if max(len(start.objective) for start in shown) > 100:
         ax.set_xscale("symlog", linthresh=10)
         ax.set_xlim(left=0)
     else:
         count_along_x(ax)
-    add_legend(ax, shown_of(len(started), len(shown), "starts"))
+    notes = [shown_of(len(started), len(shown), "starts")]
+    if has_objective and any(_undercuts(start, result.objective) for start in shown):
+        notes.append("lower values did not hold up")
+    add_legend(ax, "; ".join(filter(None, notes)))
     return ax
+
+
+def _undercuts(start: StartHistory, objective: float) -> bool:
+    """As a start on a reduced model or on a Pade approximation may."""
+    margin = 0.01 * abs(objective) if np.isfinite(objective) else 0.0
+    return bool((start.objective[start.violation == 0] < objective - margin).any())
 
 
 def _standing(start: StartHistory) -> tuple[float, float]:

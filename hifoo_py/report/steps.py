@@ -31,7 +31,7 @@ def step_response(result: Result, ax: Axes | None = None, *, plant: int | None =
     loop = next((loop for loop in loops if loop.plant), loops[0])
     unit = "samples" if loop.Ts < 0 else "time"
     title = "Step responses" + (f" of {loop.label}" if len(result.problem.specs) > 1 else "")
-    ax = prepared(ax, title, unit, "response")
+    ax = prepared(ax, title + ("" if loop.is_stable else " (unstable)"), unit, "response")
     times, outputs = _settling_response(loop)
     sizes = np.abs(outputs).max(axis=0)
     largest = np.sort(np.argsort(-sizes, axis=None, kind="stable")[:_MOST_CURVES])

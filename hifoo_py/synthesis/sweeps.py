@@ -99,7 +99,7 @@ def _levels_between(least: float, most: float, count: int) -> list[float]:
     """Closer together near the least, where the front is steep. One, if nothing is traded."""
     least = max(least, 1e-6 * most) * (1 + _ELBOW_ROOM)
     if not least < most < math.inf:
-        return [min(least, _ANY_FINITE)]
+        return [least]
     shares = np.linspace(0, 1, count) ** 2
     return [float(level) for level in least * (most * (1 + 1e-6) / least) ** shares]
 
