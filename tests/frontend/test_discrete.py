@@ -15,17 +15,29 @@ from tests.support.calls import QUIET, P, poles
 from tests.support.full_order import BLOCKS, achieved, random_plant
 
 QUICK = QUIET | {"effort": 0.2}
-MASS = dict(
-    A=np.array([[1, 0.1], [0, 1]]), B1=np.eye(2), B2=np.array([[0.005], [0.1]]), C1=np.eye(3, 2),
-    C2=np.eye(2), D12=np.array([[0], [0], [1]]), Ts=0.1,
-)  # fmt: skip
+MASS = {
+    "A": np.array([[1, 0.1], [0, 1]]),
+    "B1": np.eye(2),
+    "B2": np.array([[0.005], [0.1]]),
+    "C1": np.eye(3, 2),
+    "C2": np.eye(2),
+    "D12": np.array([[0], [0], [1]]),
+    "Ts": 0.1,
+}
 
 
 @pytest.mark.parametrize(("seed", "Ts"), [(0, 0.01), (1, -1), (2, 5)])
 def test_state_feedback_matches_the_riccati_solution(seed, Ts):
     random = np.random.default_rng(seed)
     A, B = random.standard_normal((4, 4)) / 1.5, random.standard_normal((4, 2))
-    plant = dict(A=A, B1=np.eye(4), B2=B, C1=np.eye(6, 4), C2=np.eye(4), D12=np.eye(6, 2, -4))
+    plant = {
+        "A": A,
+        "B1": np.eye(4),
+        "B2": B,
+        "C1": np.eye(6, 4),
+        "C2": np.eye(4),
+        "D12": np.eye(6, 2, -4),
+    }
     X = linalg.solve_discrete_are(A, B, np.eye(4), np.eye(2))
     K, f = hifoo(plant | {"Ts": Ts}, "t", QUIET, nargout=2)
     assert f == pytest.approx(math.sqrt(np.trace(X)), rel=1e-7)
@@ -73,7 +85,7 @@ def test_norms_match_octave(tmp_path):
 
 
 def test_the_pseudospectral_radius_of_a_normal_matrix():
-    plant = dict(A=np.diag([2, -0.5]), B=[1, 0], C=[1, 0], Ts=-1)
+    plant = {"A": np.diag([2, -0.5]), "B": [1, 0], "C": [1, 0], "Ts": -1}
     assert design(plant, "p", QUICK | {"epsilon": 0.1}).objective == pytest.approx(0.6)
 
 

@@ -39,7 +39,7 @@ def test_bounds_are_not_taken_for_orders_and_a_bound_on_the_controller_holds():
 
 
 def test_an_order_that_cannot_stabilise_is_named_at_the_callers_line():
-    mass = dict(A=[[0, 1], [0, 0]], B=[0, 1], C=[1, 0])
+    mass = {"A": [[0, 1], [0, 0]], "B": [0, 1], "C": [1, 0]}
     with pytest.warns(HifooWarning, match="order 0: No stabilizing") as caught:
         sweep = sweep_order(mass, 1, "+", QUICK)
     assert caught[0].filename == __file__

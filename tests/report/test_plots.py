@@ -41,7 +41,9 @@ def test_convergence_has_every_start_and_the_result(mixed):
 
 
 def test_convergence_does_not_zoom_into_rounding():
-    flat = design(dict(A=-1, B1=1, B2=1, C1=0, C2=1, D11=4), QUICK | {"weightNormK": 1e-12})
+    flat = design(
+        {"A": -1, "B1": 1, "B2": 1, "C1": 0, "C2": 1, "D11": 4}, QUICK | {"weightNormK": 1e-12}
+    )
     low, high = drawn(plots.convergence, flat).get_ylim()
     assert low < 3.9999 < 4.0001 < high
 
@@ -84,7 +86,7 @@ def test_step_responses_match_scipy(mixed):
 
 
 def test_a_sampled_step_response_waits_for_its_delays():
-    plant = dict(A=1, B1=1, B2=1, C1=1, C2=1, Ts=0.1, InputDelay=[3, 0])
+    plant = {"A": 1, "B1": 1, "B2": 1, "C1": 1, "C2": 1, "Ts": 0.1, "InputDelay": [3, 0]}
     times, found = lines(plots.step_response, design(plant, "s", QUICK))["w1 → z1"]
     assert times[np.flatnonzero(found)[0]] == pytest.approx(0.4)
     assert found[-1] == pytest.approx(1)
@@ -114,8 +116,8 @@ def test_the_sweep_and_the_front():
     "call",
     [
         (P | {"A": 1, "B2": 0},),
-        (dict(A=0, B=1, C=1), "+"),
-        (dict(A=-1, B1=0, B2=1, C1=0, C2=1),),
+        ({"A": 0, "B": 1, "C": 1}, "+"),
+        ({"A": -1, "B1": 0, "B2": 1, "C1": 0, "C2": 1},),
         (P | {"InputDelay": 1e-15},),
         (P | {"A": 0, "Ts": -1}, "t", {"struct": {"type": "pi"}}),
         ([P, "K"], 1, "hs", [0.1, -1]),

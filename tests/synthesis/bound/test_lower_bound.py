@@ -12,7 +12,7 @@ from tests.support.calls import P2, PINF, QUIET, P
 from tests.support.full_order import achieved, random_plant, rescaled
 
 # A zero at +1 in the way of the control: T(1) = 1 / 3 whatever K is, and nothing else is fixed.
-RIGHT_HALF_PLANE_ZERO = dict(A=-2, B1=1, B2=-3, C1=1, C2=0, D12=1, D21=1)
+RIGHT_HALF_PLANE_ZERO = {"A": -2, "B1": 1, "B2": -3, "C1": 1, "C2": 0, "D12": 1, "D21": 1}
 
 
 @pytest.mark.filterwarnings("ignore::slycot.exceptions.SlycotResultWarning")
@@ -41,13 +41,13 @@ def test_random_plants_in_any_units(letter, plants, Ts, singular):
         (RIGHT_HALF_PLANE_ZERO, "h", 1 / 3),
         (RIGHT_HALF_PLANE_ZERO, "t", math.sqrt(2) / 3),
         # High gain rejects w altogether, where any regularised design leaves something.
-        (dict(A=1, B1=1, B2=1, C1=1, C2=1), "t", 0),
-        (dict(A=1, B1=1, B2=1, C1=1, C2=1), "h", 0),
+        ({"A": 1, "B1": 1, "B2": 1, "C1": 1, "C2": 1}, "t", 0),
+        ({"A": 1, "B1": 1, "B2": 1, "C1": 1, "C2": 1}, "h", 0),
         # Deadbeat control leaves w in x for one sample, and one more for each sample of delay.
-        (dict(A=1, B1=1, B2=1, C1=1, C2=1, Ts=-1), "t", 1),
-        (dict(A=1, B1=1, B2=1, C1=1, C2=1, Ts=-1, InputDelay=3), "t", 2),
+        ({"A": 1, "B1": 1, "B2": 1, "C1": 1, "C2": 1, "Ts": -1}, "t", 1),
+        ({"A": 1, "B1": 1, "B2": 1, "C1": 1, "C2": 1, "Ts": -1, "InputDelay": 3}, "t", 2),
         # An integrator's response to an impulse is 1 until the control arrives.
-        (dict(A=0, B1=1, B2=1, C1=1, C2=1, InputDelay=0.25), "t", 0.5),
+        ({"A": 0, "B1": 1, "B2": 1, "C1": 1, "C2": 1, "InputDelay": 0.25}, "t", 0.5),
         (P | {"D11": [[1], [0]]}, "t", math.inf),
     ],
 )
@@ -56,7 +56,7 @@ def test_known_infima(plant, letter, infimum):
 
 
 def test_a_delay_raises_the_hinf_bound_to_near_the_gain_during_the_dead_time():
-    bound = lower_bound(dict(A=0, B1=1, B2=1, C1=1, C2=1, InputDelay=1))
+    bound = lower_bound({"A": 0, "B1": 1, "B2": 1, "C1": 1, "C2": 1, "InputDelay": 1})
     assert 0.99 * 2 / math.pi < bound <= 2 / math.pi
 
 
@@ -103,7 +103,7 @@ def test_no_gap_without_a_bound(capsys):
     [
         (P, "s", "only for 'h'"),
         ([P, "K"], "hs", "only for 'h'"),
-        (dict(A=1, B=1, C=1), "h", "no channel from w to z"),
+        ({"A": 1, "B": 1, "C": 1}, "h", "no channel from w to z"),
         (P | {"Ts": 1, "InputDelay": 5000}, "t", "5,001 states.*limit"),
     ],
 )

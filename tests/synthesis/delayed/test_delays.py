@@ -91,10 +91,17 @@ def test_the_fastest_decay_of_a_delayed_integrator():
 
 def test_a_pid_on_a_delayed_process_matches_a_dense_search():
     # exp(-s) / (s + 1), with z = [(s / 2 + 0.3) / (s + 0.001) e; 0.1 u] and y = e = w - output.
-    process = dict(
-        A=[[-1, 0], [-1, -0.001]], B1=[0, 1], B2=[1, 0], C1=[[-0.5, 0.2995], [0, 0]], C2=[-1, 0],
-        D11=[0.5, 0], D12=[0, 0.1], D21=1, InputDelay=1,
-    )  # fmt: skip
+    process = {
+        "A": [[-1, 0], [-1, -0.001]],
+        "B1": [0, 1],
+        "B2": [1, 0],
+        "C1": [[-0.5, 0.2995], [0, 0]],
+        "C2": [-1, 0],
+        "D11": [0.5, 0],
+        "D12": [0, 0.1],
+        "D21": 1,
+        "InputDelay": 1,
+    }
 
     def peak(gains, s):
         Kp, Ki, Kd = (gain[..., None] for gain in np.asarray(gains))
