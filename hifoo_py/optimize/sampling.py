@@ -10,7 +10,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import nnls
 
 from hifoo_py.arrays import Array
 from hifoo_py.optimize.oracle import Oracle, Point
@@ -22,6 +21,8 @@ def shortest_in_hull(gradients: Array) -> Array:
     shortest: Array = gradients[np.argmin(lengths)]
     if len(gradients) == 1 or not lengths.min():
         return shortest
+    from scipy.optimize import nnls  # It takes longer to import than most designs to run.
+
     # Least squares on [G'; 1] w = [0; 1], w >= 0, gives the convex weights up to a factor.
     system = np.vstack([gradients.T / lengths, lengths.min() / lengths])
     target = np.zeros(len(system))

@@ -151,8 +151,9 @@ cdef class Merit(Oracle):
     cdef AffineMap to_parameters, to_matrix
     cdef int term_count, objective_count, active, nearest
     cdef bint bounded
-    cdef double centre, scale, gain_weight, price, wall, safety
-    cdef double penalty, goal, gain_limit, margin_limit, gain_slope, margin_slope
+    cdef double centre, scale, gain_weight, price, safety
+    cdef double penalty, goal, gain_limit, entry_limit, gain_wall, margin_limit, margin_wall
+    cdef double gain_slope, entry_slope, margin_slope
     cdef double* x
     cdef double* parameters
     cdef double* K
@@ -162,7 +163,7 @@ cdef class Merit(Oracle):
     cdef double* upper
     cdef double* box_scales
 
-    def __init__(self, recipe, kernels, edges, double price, double wall, double safety):
+    def __init__(self, recipe, kernels, edges, double price, double safety):
         cdef Workspace memory = Workspace()
         coordinates, structure = recipe.coordinates, recipe.coordinates.structure
         order = sorted(range(len(kernels)), key=lambda i: recipe.terms[i].bound < INFINITY)
@@ -177,7 +178,7 @@ cdef class Merit(Oracle):
         self.to_matrix = AffineMap(structure.offset, structure.basis)
         self.size, self.bounded = self.to_parameters.columns, structure.is_bounded
         self.centre, self.scale = recipe.yardstick.centre, recipe.yardstick.size
-        self.gain_weight, self.price, self.wall, self.safety = recipe.gain_weight, price, wall, safety
+        self.gain_weight, self.price, self.safety = recipe.gain_weight, price, safety
         self.x = memory.doubles(self.size)
         self.parameters = memory.doubles(structure.size)
         self.in_parameters = memory.doubles(structure.size)
@@ -185,26 +186,36 @@ cdef class Merit(Oracle):
         if self.bounded:
             self.lower, self.upper = copy_of(memory, structure.lower), copy_of(memory, structure.upper)
             self.box_scales = copy_of(memory, coordinates.box_scales)
-        self.penalty, self.goal, self.gain_limit, self.margin_limit = 1, -INFINITY, INFINITY, 0
+        self.penalty, self.goal = 1, -INFINITY
+        self.gain_limit = self.entry_limit = self.gain_wall = INFINITY
 
     def restart(self, tariff):
         self.penalty, self.goal = tariff.penalty, tariff.goal
         self.gain_limit, self.margin_limit = tariff.gain_limit, tariff.margin_limit
+        self.gain_wall, self.margin_wall = tariff.gain_wall, tariff.margin_wall
+        self.entry_limit = tariff.entry_limit
         for term in self.owned:
             (<Term>term).kernel.forget()
 
     cdef double price_gain(self) noexcept nogil:
         cdef double gain = length(self.size, self.x), slope, price, wall
         self.gain_slope = 0
-        if not gain > self.gain_limit:
+        if not gain > min(self.gain_limit, self.gain_wall):
             return 0
         price = soft_hinge(gain / self.gain_limit, &slope)
-        wall = max(log(gain / max(self.wall, self.gain_limit)), 0)
+        wall = log(max(gain / self.gain_wall, 1))
         self.gain_slope = (self.price * slope + 2 * wall) / (gain * gain)
         return self.price * price + wall * wall
 
+    cdef double price_entries(self) noexcept nogil:
+        cdef double size = length(self.to_matrix.columns, self.parameters)
+        cdef double price = soft_hinge(size / self.entry_limit, &self.entry_slope)
+        if self.entry_slope:
+            self.entry_slope *= 10 * self.price / (size * size)
+        return 10 * self.price * price
+
     cdef double price_margin(self) noexcept nogil:
-        cdef double least = self.margin_limit, price
+        cdef double least = max(self.margin_limit, self.margin_wall), price, wall
         cdef int i
         self.nearest = -1
         for i in range(self.term_count):
@@ -213,8 +224,9 @@ cdef class Merit(Oracle):
         if self.nearest < 0:
             return 0
         price = soft_hinge(self.margin_limit / least, &self.margin_slope)
-        self.margin_slope *= self.price / least
-        return self.price * price
+        wall = 0.1 * log(max(self.margin_wall / least, 1))
+        self.margin_slope = (self.price * self.margin_slope + 0.2 * wall) / least
+        return self.price * price + wall * wall
 
     cdef void keep_in_box(self) noexcept nogil:
         cdef double above, below, over
@@ -239,7 +251,7 @@ cdef class Merit(Oracle):
             self.keep_in_box()
         if self.gain_weight:
             extra = self.gain_weight * length(self.to_matrix.columns, self.parameters)
-        total = self.price_gain() + self.penalty * self.excess
+        total = self.price_gain() + self.price_entries() + self.penalty * self.excess
         # Each kernel is told the value beyond which the ceiling is passed, so that it can give up.
         room = self.centre + self.scale * sinh(ceiling - total) - extra
         for i in range(self.objective_count):
@@ -293,6 +305,8 @@ cdef class Merit(Oracle):
         size = length(count, self.parameters) if self.gain_weight else 0
         for i in range(count if size else 0):
             self.in_parameters[i] += slope * self.gain_weight * self.parameters[i] / size
+        for i in range(count if self.entry_slope else 0):
+            self.in_parameters[i] += self.entry_slope * self.parameters[i]
         self.to_matrix.pull_back(self.in_K, self.in_parameters)
         for i in range(self.size):
             g[i] = self.gain_slope * self.x[i]

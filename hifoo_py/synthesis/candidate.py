@@ -93,7 +93,7 @@ def advance(
         stabilizing = not candidate.stable and landscape.stabilizing is not None
         tariff = leg.tariff
         if stabilizing:
-            tariff = Tariff(_BOX_PENALTY, landscape.stable_below, tariff.gain_limit)
+            tariff = replace(tariff, penalty=_BOX_PENALTY, goal=landscape.stable_below)
         elif candidate.penalty > tariff.penalty:
             tariff = replace(tariff, penalty=candidate.penalty)
         merit = landscape.merit(stabilizing=stabilizing)

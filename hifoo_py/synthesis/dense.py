@@ -8,7 +8,6 @@ from enum import Enum, auto
 
 import numpy as np
 
-from hifoo_py.measures import H2Norm
 from hifoo_py.model import (
     Assessment,
     Certificate,
@@ -21,8 +20,8 @@ from hifoo_py.model import (
 )
 from hifoo_py.synthesis import starts
 from hifoo_py.synthesis.assessment import assess_dense, dense_plant, standing
-from hifoo_py.synthesis.bound import objective_bound
 from hifoo_py.synthesis.candidate import Candidate
+from hifoo_py.synthesis.ceiling import Ceiling
 from hifoo_py.synthesis.diagnosis import explain
 from hifoo_py.synthesis.landscape import Landscape
 from hifoo_py.synthesis.outcome import Outcome
@@ -32,10 +31,12 @@ from hifoo_py.synthesis.run import Run
 from hifoo_py.synthesis.scaling import Scaling, continuous_form
 from hifoo_py.synthesis.search import Search
 from hifoo_py.synthesis.starts import Drafts
+from hifoo_py.synthesis.verification import best_verified
 from hifoo_py.synthesis.workers import Workers, open_workers
 
 _EVERY_ORDER = 8
 """Up to here the continuation visits each order; beyond, each is half as high again as the last."""
+_WORTH_AN_ORDER = 1e-3
 
 
 class Scope(Enum):
@@ -57,55 +58,61 @@ class Finding:
     stop_reason: StopReason
     penalty: float = 1.0
     leanings: Leanings = field(default_factory=Leanings)
+    rivals: tuple[Controller, ...] = ()
+    """A scout's stable starts, best first."""
+    idle_orders: int = 0
+    """How many orders in a row have bought next to nothing."""
 
 
 def design_dense(problem: Problem, run: Run) -> Outcome:
     """Design at each order of the continuation, and certify the last."""
     problem = _with_dense_plants(problem)
-    scaling, tolerance = scaling_of(problem), run.settings.hinf_tolerance
-    landscape = Landscape.of(problem, scaling, tolerance)  # This refuses what has no solution.
-    drafts = Drafts(problem, scaling, lambda: run.cut_short)
+    landscape = landscape_of(problem, run)  # This refuses what has no solution.
+    scaling, tolerance = landscape.scaling, run.settings.hinf_tolerance
+    drafts, ceiling = Drafts(problem, scaling, lambda: run.cut_short), Ceiling(problem)
     with open_workers(run) as workers:
 
         def design(rung: Problem, part: Run, lower: Finding | None) -> Finding:
             here = landscape if rung is problem else Landscape.of(rung, scaling, tolerance)
-            found = _design_order(here, part, workers, drafts, lower)
-            if rung is not problem and is_unbeatable(found):
+            if lower and lower.idle_orders > 1:
+                effort = part.settings.effort / min(lower.idle_orders**2, 10)
+                part = replace(part, settings=replace(part.settings, effort=effort))
+            found = _design_order(here, part, workers, drafts, lower, Scope.WHOLE, ceiling)
+            if rung is problem or found.assessment.status is not Status.SUCCESS:
+                return found
+            value = found.assessment.objective
+            if ceiling.is_met(value):
                 return replace(found, stop_reason=StopReason.GOAL_REACHED)
+            if lower and lower.assessment.status is Status.SUCCESS:
+                is_idle = lower.assessment.objective - value < _WORTH_AN_ORDER * abs(value)
+                return replace(found, idle_orders=is_idle * (lower.idle_orders + 1))
             return found
 
-        def is_unbeatable(found: Finding) -> bool:
-            assessment = found.assessment
-            return assessment.status is Status.SUCCESS and assessment.objective <= ceiling
+        finding = climb(problem, run, design)
+    return conclude(problem, run, finding, landscape)
 
-        finding, ceiling = None, _unbeatable_below(problem, run)
-        if ceiling > 0 and problem.order >= drafts.states and problem.structure.is_free:
-            finding = _design_order(landscape, run, workers, drafts, None, Scope.RICCATI)
-        if finding is None or not (is_unbeatable(finding) or run.cut_short):
-            finding = climb(problem, run, design)
-    certificate, reason = certified(finding, run, lambda: landscape)
-    controller, assessment = finding.controller, finding.assessment
-    warnings = explain(problem, controller, assessment, reason, finding.leanings, scaling.rates[0])
+
+def conclude(
+    problem: Problem, run: Run, finding: Finding, landscape: Landscape | None = None
+) -> Outcome:
+    """The finding with its certificate and its warnings."""
+    here = landscape or landscape_of(problem, run)
+    certificate, reason = certified(finding, run, lambda: here)
+    controller, assessment, rate = finding.controller, finding.assessment, here.scaling.rates[0]
+    warnings = explain(problem, controller, assessment, reason, finding.leanings, rate)
     return Outcome(controller, assessment, certificate, reason, warnings)
-
-
-def _unbeatable_below(problem: Problem, run: Run) -> float:
-    """An H2 norm so near the best of any order that no more states are worth a search."""
-    objectives = [spec for spec in problem.specs if not spec.is_constraint]
-    if len(objectives) != 1 or not isinstance(objectives[0].measure, H2Norm):
-        return -math.inf
-    states = objectives[0].plant.states if objectives[0].plant else 0
-    if problem.order < min(max(states, 1), 3) or problem.init or run.cut_short:
-        return -math.inf
-    return objective_bound(problem) * (1 + 2e-4)
 
 
 def design_one_order(problem: Problem, run: Run, lower: Finding | None, scope: Scope) -> Finding:
     """One rung of the continuation by itself, for callers whose plants change between rungs."""
-    landscape = Landscape.of(problem, scaling_of(problem), run.settings.hinf_tolerance)
+    landscape = landscape_of(problem, run)
     drafts = Drafts(problem, landscape.scaling, lambda: run.cut_short)
     with open_workers(run) as workers:
-        return _design_order(landscape, run, workers, drafts, lower, scope)
+        return _design_order(landscape, run, workers, drafts, lower, scope, Ceiling(problem))
+
+
+def landscape_of(problem: Problem, run: Run) -> Landscape:
+    return Landscape.of(problem, scaling_of(problem), run.settings.hinf_tolerance)
 
 
 def scaling_of(problem: Problem) -> Scaling:
@@ -171,7 +178,8 @@ def _design_order(
     workers: Workers,
     drafts: Drafts,
     lower: Finding | None,
-    scope: Scope = Scope.WHOLE,
+    scope: Scope,
+    ceiling: Ceiling,
 ) -> Finding:
     problem, size = landscape.problem, landscape.coordinates.size
     if not size or not any(term.link.M.size for term in landscape.recipe.terms):
@@ -190,24 +198,30 @@ def _design_order(
     tariff = landscape.tariff
     if problem.init is not None:  # Gain that the user already has is free.
         gain = float(np.linalg.norm(given[0].last.x))
-        tariff = replace(tariff, gain_limit=max(tariff.gain_limit, gain))
+        limit, wall = max(tariff.gain_limit, gain), max(tariff.gain_wall, gain)
+        tariff = replace(tariff, gain_limit=limit, gain_wall=wall)
     race = Race(landscape, run, workers, tariff)
-    search = Search(race, drafts, given, known if known and known.order < problem.order else None)
+    lesser = known if known and known.order < problem.order else None
+    search = Search(race, drafts, ceiling, given, lesser)
     reason = {Scope.DESCENT: search.descend, Scope.RICCATI: search.try_riccati}.get(
         scope, search.run
     )()
-    leanings = Leanings()
-    if scope is not Scope.SCOUT:
-        leanings = polish(race, min(race.spent // 10 + 5 * size + 40, search.budget // 5))
-    if run.settings.refine and scope is not Scope.SCOUT:
-        sample_gradients(race, min(race.spent // 50 + 4, 6 * size))
+    leanings, last_leg = Leanings(), min(race.spent // 10 + 5 * size + 40, search.budget // 5)
+    if scope in (Scope.WHOLE, Scope.DESCENT):
+        leanings = polish(race, last_leg)
+        if run.settings.refine:
+            sample_gradients(race, min(race.spent // 50 + 4, 6 * size))
     leader = race.entries[race.leader]
     if leader.stop_reason is StopReason.ITERATION_LIMIT:
         reason = StopReason.ITERATION_LIMIT
-    controller, assessment = _best_verified(race)
+    best = best_verified(race, last_leg)
+    assessment, leanings = best.assessment, replace(leanings, blur=best.blur)
     finding = Finding(
-        controller, assessment, run.cut_short or reason, leader.penalty or 1, leanings
+        best.controller, assessment, run.cut_short or reason, leader.penalty or 1, leanings
     )
+    if scope is Scope.SCOUT:
+        stable = sorted((each for each in race.entries if each.stable), key=lambda e: e.standing)
+        finding = replace(finding, rivals=tuple(landscape.controller(e.best.x) for e in stable))
     if fallback is not None and _may_be_better(lower, assessment):
         kept = assess_dense(problem, fallback)
         if standing(kept) < standing(assessment):
@@ -231,18 +245,3 @@ def _given_starts(
         return [starts.start_at(landscape, "init", padded.matrix)]
     cuts = [starts.harmless_padding(landscape, cut) for cut in drafts.reduced(init, order)]
     return [starts.start_at(landscape, "init", cut.matrix) for cut in cuts]
-
-
-def _best_verified(race: Race) -> tuple[Controller, Assessment]:
-    """The leader, recomputed with care. If it exploited rounding, the next best get their turn."""
-    landscape, checked = race.landscape, []
-    for candidate in sorted(race.entries, key=lambda entry: entry.standing)[:4]:
-        controller = landscape.controller(candidate.best.x)
-        assessment = assess_dense(landscape.problem, controller)
-        checked.append((controller, assessment))
-        slope = landscape.recipe.yardstick.slope(candidate.best.objective)
-        agrees = (assessment.objective - candidate.best.objective) * slope < 1e-3
-        holds = candidate.best.violation or not any(assessment.violations)
-        if not candidate.stable or (agrees and holds) or race.run.cut_short:
-            break
-    return min(checked, key=lambda pair: standing(pair[1]))

@@ -13,6 +13,7 @@ from hifoo_py.synthesis.refinement import Leanings
 
 _MARGINAL = 1e-7
 """A margin below this part of the plant's natural rate is next to none."""
+_ILL_POSED = 1e4
 _MODES_EXAMINED = 30
 UNREACHED, UNSEEN = "the controls cannot reach", "the measurements cannot see"
 
@@ -96,11 +97,30 @@ def explain(
         )
     if leanings.runaway:
         warnings.append(
-            "The objective keeps falling as the gain grows, so the search stopped where more gain "
-            f"bought next to nothing (largest entry {np.abs(controller.matrix).max():.3g}). "
+            "The objective keeps falling as the gain grows, and may have no minimum. The search "
+            "stopped where more gain bought next to nothing, or where rounding would take over "
+            f"(largest entry {np.abs(controller.matrix).max():.3g}). "
             "options.weightNormK, or a bound on 'K', gives a smaller controller."
         )
+    if (amplification := _algebraic_gain(problem, controller)) > _ILL_POSED:
+        warnings.append(
+            f"The loop is nearly ill-posed: the inverse of I - d*D22 has a gain of "
+            f"{amplification:.2g}, so a slight change in d or D22 changes the loop entirely. Fix d "
+            "with options.struct, or bound the norm of 'K'."
+        )
+    if leanings.blur:
+        warnings.append(
+            "This loop is so ill-conditioned that rounding moves its values by "
+            f"{leanings.blur:.1g} of their size; another program will find them that different."
+        )
     return tuple(warnings)
+
+
+def _algebraic_gain(problem: Problem, controller: Controller) -> float:
+    """The largest eigenvalue of any plant's (I - d D22)^-1, which no change of units alters."""
+    plants = [spec.plant for spec in problem.specs if spec.plant and spec.plant.D22.any()]
+    gaps = [np.abs(1 - np.linalg.eigvals(controller.d @ plant.D22)).min() for plant in plants]
+    return 1 / max(float(min(gaps, default=1)), 1e-300)
 
 
 def _why_unstable(

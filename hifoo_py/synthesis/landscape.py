@@ -19,8 +19,14 @@ from hifoo_py.synthesis.scaling import Scaling, response
 
 FREE_GAIN = 30.0
 """Gain up to this many times the natural size has no price, ..."""
+FREE_ENTRY = 1e5
+"""... nor have entries up to this size, or again that many times the natural one, ..."""
 FREE_MARGIN = 1e-4
 """... nor a stability margin down to this part of the natural rate."""
+MOST_GAIN = 1e6
+"""The scaled gain beyond which rounding would begin to blur the plant within the closed loop."""
+LEAST_MARGIN = 1e-8
+"""Below this part of the natural rate, the margin's price rises steeply."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,10 +65,14 @@ class Landscape:
             terms, goal = tuple(replace(term, weight=1.0) for term in terms), stable_below
         gain_weight = 0.0 if terms[0].measure.stops_when_stable else problem.gain_weight
         recipe = Recipe(terms, coordinates, yardstick, gain_weight, tolerance)
+        pace = min(rate, 1 if Ts else math.inf)
         tariff = Tariff(
             goal=-math.inf if gain_weight else goal,
             gain_limit=FREE_GAIN,
-            margin_limit=FREE_MARGIN * min(rate, 1 if Ts else math.inf),
+            entry_limit=max(FREE_ENTRY, FREE_GAIN * float(scales.max(initial=0))),
+            gain_wall=MOST_GAIN,
+            margin_limit=FREE_MARGIN * pace,
+            margin_wall=LEAST_MARGIN * pace,
         )
         stabilizing = _stabilizing_recipe(problem, specs, recipe, rate)
         return cls(problem, scaling, recipe, stabilizing, tariff, stable_below, _cost(recipe))

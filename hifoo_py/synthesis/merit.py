@@ -6,7 +6,8 @@ With T(v) = asinh((v - centre) / size), which acts as a logarithm, it is
 
 So a change of 1e-3 is 0.1% whatever the units, and a penalty near 1 suits most constraints. The
 prices keep a controller usable: beyond their limits, each factor e of gain or of closeness to
-instability has to buy `PRICE` of the objective.
+instability has to buy `PRICE` of the objective, and each of the largest entries ten times that.
+Further out stand walls, whose price grows without bound.
 """
 
 import math
@@ -25,8 +26,6 @@ from hifoo_py.synthesis.coordinates import Coordinates
 _compiled = load_extension("hifoo_py.synthesis._merit")
 
 PRICE = 1e-4
-GAIN_WALL = 1e6
-"""The scaled gain beyond which rounding would begin to blur the plant within the closed loop."""
 SAFETY = 2e-7
 """How far inside its bound a constraint is aimed, so that it holds when recomputed."""
 
@@ -62,7 +61,12 @@ class Tariff:
     goal: float = -math.inf
     """A feasible point with an objective below this ends the search."""
     gain_limit: float = math.inf
+    """The free length of the scaled variables, ..."""
+    entry_limit: float = math.inf
+    """... and of the parameters in the user's own units."""
+    gain_wall: float = math.inf
     margin_limit: float = 0.0
+    margin_wall: float = 0.0
 
     def unpriced(self) -> "Tariff":
         return Tariff(self.penalty, self.goal)
@@ -95,7 +99,7 @@ def build_merit(recipe: Recipe) -> Merit:
         SpectralAbscissa().kernel(term.link, 0) if term.measure.is_norm else None
         for term in recipe.terms
     ]
-    merit: Merit = _compiled.Merit(recipe, kernels, edges, PRICE, GAIN_WALL, SAFETY)
+    merit: Merit = _compiled.Merit(recipe, kernels, edges, PRICE, SAFETY)
     return merit
 
 
@@ -153,6 +157,9 @@ class NumpyMerit:
         slope = recipe.yardstick.slope(self.objective)
         in_parameters += slope * recipe.gain_weight * parameters / (length or 1)
         gain_price, in_x = self._price_gain(x)
+        entry_price, entry_slope = soft_hinge(length / tariff.entry_limit)
+        gain_price += 10 * PRICE * entry_price
+        in_parameters += 10 * PRICE * entry_slope * parameters / (length**2 or 1)
         margin_price, margin_gradient = self._price_margin(K)
         in_K += slope * top_gradient + margin_gradient
         in_parameters += coordinates.structure.basis.T @ in_K.ravel()
@@ -192,20 +199,22 @@ class NumpyMerit:
         return np.asarray(self._tariff.penalty * signs / scales)
 
     def _price_gain(self, x: Array) -> tuple[float, Array]:
-        if self._tariff.gain_limit == math.inf or not (gain := float(np.linalg.norm(x))):
+        if not (gain := float(np.linalg.norm(x))):
             return 0.0, np.zeros_like(x)
         price, slope = soft_hinge(gain / self._tariff.gain_limit)
-        wall = max(0.0, math.log(gain / max(GAIN_WALL, self._tariff.gain_limit)))
+        wall = math.log(max(gain / self._tariff.gain_wall, 1))
         return PRICE * price + wall**2, (PRICE * slope + 2 * wall) * x / gain**2
 
     def _price_margin(self, K: Array) -> tuple[float, Array | float]:
         least, gradient = math.inf, None
-        for term in self._recipe.terms if self._tariff.margin_limit else ():
+        reach = max(self._tariff.margin_limit, self._tariff.margin_wall)
+        for term in self._recipe.terms if reach else ():
             if term.measure.is_norm and term.link.states:
                 edge, in_K = self._measure(term.link, SpectralAbscissa(), K)
                 if (margin := bool(term.link.Ts) - edge) < least:
                     least, gradient = margin, in_K
-        if gradient is None or not 0 < least < self._tariff.margin_limit:
+        if gradient is None or not 0 < least < reach:
             return 0.0, 0.0
         price, slope = soft_hinge(self._tariff.margin_limit / least)
-        return PRICE * price, PRICE * slope / least * gradient
+        wall = 0.1 * math.log(max(self._tariff.margin_wall / least, 1))
+        return PRICE * price + wall**2, (PRICE * slope + 0.2 * wall) / least * gradient

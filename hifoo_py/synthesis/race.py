@@ -14,7 +14,7 @@ from hifoo_py.synthesis.workers import Workers
 SAME = 5e-4
 """Merit values this close belong to one minimum."""
 _TOLERANCE = 2e-5
-"""A start has stalled when a window of iterations gains less than this part of the objective, ..."""
+"""A start has stalled when a window of iterations gains less than this part of the value, ..."""
 _SETTLED = 1.5e-4
 """... and has settled when the later half of all its iterations gained less than this."""
 _START_COST = 3e-4
@@ -74,17 +74,7 @@ class Race:
 
     def advance(self, indices: list[int], evaluations: int, tolerance: float = _TOLERANCE) -> None:
         """One more leg for each. After the first that reaches the goal, the rest are dropped."""
-        settings = self.run.settings
-        iterations = settings.max_iterations
-        leg = Leg(
-            evaluations=evaluations,
-            tolerance=tolerance,
-            tariff=self.tariff,
-            penalty_factor=settings.penalty_factor or 4.0,
-            penalty_limit=settings.penalty_limit or 1e5,
-            max_iterations=sys.maxsize // 2 if iterations is None else iterations,
-            deadline=self.run.deadline,
-        )
+        leg = self._leg(evaluations, tolerance)
         before = [self.entries[i] for i in indices]
         with closing(self.workers.advance_all(self.landscape, before, leg)) as results:
             for i, old, new in zip(indices, before, results, strict=False):
@@ -95,10 +85,31 @@ class Race:
                     self.reached = True
                     break
 
+    def aside(self, start: Candidate, evaluations: int) -> Candidate:
+        """A start after one leg, outside the race."""
+        leg = self._leg(evaluations, _TOLERANCE)
+        with closing(self.workers.advance_all(self.landscape, [start], leg)) as results:
+            after = next(results, start)
+        self.run.tally.evaluations += after.evaluations
+        return after
+
     def retire(self, index: int, reason: StopReason) -> None:
         if not (candidate := self.entries[index]).stop_reason:
             reason = StopReason.OUTPACED if self.reached else reason
             self._record(index, replace(candidate, stop_reason=reason), len(candidate.history))
+
+    def _leg(self, evaluations: int, tolerance: float) -> Leg:
+        settings = self.run.settings
+        iterations = settings.max_iterations
+        return Leg(
+            evaluations=evaluations,
+            tolerance=tolerance,
+            tariff=self.tariff,
+            penalty_factor=settings.penalty_factor or 4.0,
+            penalty_limit=settings.penalty_limit or 1e5,
+            max_iterations=sys.maxsize // 2 if iterations is None else iterations,
+            deadline=self.run.deadline,
+        )
 
     def _enter(self, starts: list[Candidate]) -> list[int]:
         first = len(self.entries)
@@ -111,6 +122,8 @@ class Race:
         """The best of those that could still take the lead; the others retire."""
         promises = [candidate.promise for candidate in self.entries]
         best, settled = min(promises), _SETTLED / max(self.run.settings.effort, 1)
+        # Where few starts get as far as stability, each that still might is worth its while.
+        is_hard = 3 * sum(not unstable for unstable, _ in promises) < len(promises)
         hopeful, hopeless = [], []
         for i in sorted(running, key=promises.__getitem__):
             candidate, (unstable, value) = self.entries[i], promises[i]
@@ -118,9 +131,9 @@ class Race:
                 continue
             if candidate.pace < settled and (candidate.feasible or unstable):
                 self.retire(i, StopReason.NO_PROGRESS)
-            elif unstable > best[0] or (
-                promises[i] > best and value - 3 * candidate.pace > best[1] - 3 * settled
-            ):
+            elif unstable > best[0]:
+                (hopeful if is_hard and value < 3 * candidate.pace else hopeless).append(i)
+            elif promises[i] > best and value - 3 * candidate.pace > best[1] - 3 * settled:
                 hopeless.append(i)
             else:
                 hopeful.append(i)

@@ -28,6 +28,8 @@ class Leanings:
 
     runaway: bool = False
     marginal: bool = False
+    blur: float = 0.0
+    """The part of a value that is rounding, where that is more than usual."""
 
 
 def polish(race: Race, evaluations: int) -> Leanings:
@@ -52,7 +54,8 @@ def polish(race: Race, evaluations: int) -> Leanings:
     race.advance([index], evaluations, _POLISH_TOLERANCE)
     race.retire(index, race.run.cut_short or leader.stop_reason or StopReason.WORK_LIMIT)
     gain, margin = _gain_and_margin(landscape, race.entries[index].best.x)
-    return Leanings(gain > 0.9 * tariff.gain_limit, margin < 1.1 * tariff.margin_limit)
+    runaway = gain > min(0.9 * tariff.gain_limit, tariff.gain_wall)
+    return Leanings(runaway, margin < max(1.1 * tariff.margin_limit, tariff.margin_wall))
 
 
 def _gain_and_margin(landscape: Landscape, x: Array) -> tuple[float, float]:

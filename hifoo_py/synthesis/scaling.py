@@ -34,8 +34,8 @@ def continuous_form(plant: Plant) -> Plant:
 class Scaling:
     """At `rates[i]`, a gain of controls[i, j] * measurements[i, k] closes a loop of gain 1.
 
-    The rates span the plants' poles; the middle one is their geometric mean. For sampled plants
-    they are in the variable of `continuous_form`.
+    The rates span the plants' poles; the middle one is near their geometric mean. For sampled
+    plants they are in the variable of `continuous_form`.
     """
 
     rates: Array
@@ -49,9 +49,11 @@ class Scaling:
         largest = max(float(np.abs(plant.A).max(initial=0)) for plant in plants)
         sizes = sizes[sizes > max(1e-8 * sizes.max(initial=0), 1e-12 * largest)]
         logs = np.log(sizes) if len(sizes) else np.zeros(1)
-        middle = logs.mean()
+        # A pole that stands in for an integrator says little about the loop's speed.
+        middle = np.maximum(logs, np.sort(logs)[len(logs) // 2] - 4).mean()
         slow, fast = min(logs.min(), middle - 1), max(logs.max(), middle + 1)
-        rates = np.exp([slow, (slow + middle) / 2, middle, (middle + fast) / 2, fast])
+        lower = max((slow + middle) / 2, middle - 3)
+        rates = np.exp([slow, lower, middle, (middle + fast) / 2, fast])
         gains = sum(response(plant.A, plant.B2, plant.C2, rates) for plant in plants)
         return cls(rates, *_equilibrate(np.asarray(gains) / len(plants)))
 

@@ -12,6 +12,7 @@ from hifoo_py.measures import H2Norm
 from hifoo_py.model import Controller, StopReason
 from hifoo_py.synthesis import starts
 from hifoo_py.synthesis.candidate import Candidate
+from hifoo_py.synthesis.ceiling import Ceiling
 from hifoo_py.synthesis.diagnosis import fixed_unstable_mode
 from hifoo_py.synthesis.race import SAME, Race
 from hifoo_py.synthesis.starts import Drafts
@@ -19,6 +20,9 @@ from hifoo_py.synthesis.starts import Drafts
 _FIELD = 8
 """Starts in a heat at the usual effort, where evaluations are cheap."""
 _LARGEST_FIELD = 256
+_MOST_PATIENCE = 6
+_CHEAP = 1e-4
+"""Nominal seconds an evaluation, below which a landscape of many minima gets twice the budget."""
 _LONG = 1.5
 """Nominal seconds from which a search keeps two workers busy to the end."""
 
@@ -27,6 +31,7 @@ _LONG = 1.5
 class Search:
     race: Race
     drafts: Drafts
+    ceiling: Ceiling
     given: list[Candidate]
     """The user's `init`, brought to this order."""
     lower: Controller | None
@@ -39,6 +44,8 @@ class Search:
         self._owed = settings.starts or 0  # random starts that were asked for and have yet to run
         # Dear evaluations get more time, but fewer of them.
         seconds = 0.2 * math.sqrt(cost / 3e-5 * (1 + size / 10))
+        self._is_smooth = [type(term.measure) for term in landscape.recipe.terms] == [H2Norm]
+        seconds *= 0.6 if self._is_smooth else 1
         seconds *= effort * max(1, self._owed / _FIELD)
         self.budget = max(int(min(seconds / cost, 1e15)), 20)
         field = _FIELD * min(max((1e-4 / cost) ** 0.25, 0.5), 1) * math.sqrt(max(effort, 1))
@@ -46,29 +53,38 @@ class Search:
         self._lanes = max(self._width // 8 * 2, 2) if seconds > _LONG else 1
         usual_budget = self.budget / (max(effort, 1) * max(1, self._owed / _FIELD))
         self._first_leg = int(min(25 + 4 * size, max(usual_budget / (5 * _FIELD), 8)))
-        self._is_smooth = [type(term.measure) for term in landscape.recipe.terms] == [H2Norm]
 
     def run(self) -> StopReason:
         race, effort = self.race, self.race.run.settings.effort
-        heat, quiet = 0, 0
+        heat, quiet, budget = 0, 0, self.budget
         while not (heat and race.is_over):
-            left = self.budget - race.spent
-            if heat and left < self._width * self._first_leg / 2 and not self._owed:
+            # A start that a short leg could not judge may be judged by a longer one.
+            leg, spent = int(self._first_leg * min(1 + quiet / 2, 3)), race.spent
+            if heat and budget - spent < self._width * leg / 2 and not self._owed:
                 return StopReason.WORK_LIMIT
-            before = race.entries[race.leader].standing if heat else None
+            before = self._leader.standing if heat else None
             field = self._first_field() if heat == 0 else self._later_field(heat)
             most = self.budget / 2 / math.sqrt(max(effort, 1))
             most *= len(field) / (len(field) + self._owed)
-            budget = max(int(min(left, most)), len(field) * self._first_leg)
-            race.heat(field, self._first_leg, budget, lanes=self._lanes)
-            heat, leader = heat + 1, race.entries[race.leader]
-            improved = before is None or _is_clearly_better(leader.standing, before)
-            quiet = 0 if improved else quiet + 1
-            if not leader.stable:
+            share = max(int(min(budget - spent, most)), len(field) * leg)
+            race.heat(field, leg, share, lanes=self._lanes)
+            heat += 1
+            if not self._leader.stable:
                 if heat == 1 and not race.is_over and fixed_unstable_mode(self._landscape.problem):
                     return StopReason.NO_PROGRESS
-            elif not self._owed and quiet >= (self._patience() + 1) * math.sqrt(effort) - 1:
+                continue
+            if self._is_unbeatable(race.spent - spent):
                 return StopReason.NO_PROGRESS
+            improved = before is None or _is_clearly_better(self._leader.standing, before)
+            quiet = 0 if improved else quiet + 1
+            if heat % 3 == 1 and self._tries_other_gains(min(share, budget - race.spent) // 2):
+                quiet = 0
+                continue
+            patience = self._patience()
+            if not self._owed and quiet >= (patience + 1) * math.sqrt(effort) - 1:
+                return StopReason.NO_PROGRESS
+            is_rugged = patience == _MOST_PATIENCE and self._landscape.cost < _CHEAP
+            budget = self.budget * (2 if is_rugged else 1)
         return race.run.cut_short or StopReason.GOAL_REACHED
 
     def descend(self) -> StopReason:
@@ -83,9 +99,34 @@ class Search:
         self.race.heat(field, 3, 3 * len(field))
         return StopReason.GOAL_REACHED
 
+    @property
+    def _leader(self) -> Candidate:
+        return self.race.entries[self.race.leader]
+
+    def _is_unbeatable(self, evaluations: int) -> bool:
+        best, worked = self._leader.best, evaluations * self._landscape.cost
+        if self.race.is_over or best.violation:
+            return False
+        return self.ceiling.is_met(best.objective, worked) and not self._owed
+
+    def _tries_other_gains(self, budget: int) -> bool:
+        """Whether the leader is beaten at far more gain, or at far less: minima often lie there."""
+        leader, leg = self._leader, int(self._first_leg * (1 if self._is_smooth else 2.5))
+        if self.race.is_over or budget < leg or (self.given and self.race.run.settings.starts):
+            return False
+        x, random = leader.best.x, self._random
+        factors = [10 ** random.uniform(1.5, 2.2)]
+        if not self._is_smooth or self._lanes > 1:
+            factors.append(factors[0] ** 1.3)
+        if np.linalg.norm(x) > 1e3:
+            factors = [1 / factor for factor in factors]
+        field = [starts.perturbed("other gain", factor * x, 0.1, random) for factor in factors]
+        self.race.heat(field, leg, budget, lanes=self._lanes)
+        return _is_clearly_better(self._leader.standing, leader.standing)
+
     def _patience(self) -> int:
         """How many heats may bring nothing. Few, if the starts keep finding the same minimum."""
-        entries, leader = self.race.entries, self.race.entries[self.race.leader]
+        entries, leader = self.race.entries, self._leader
         if leader.best.violation or leader.stop_reason is StopReason.WORK_LIMIT:
             return 3
         gaps = [
@@ -98,7 +139,7 @@ class Search:
         is_cheap = self.race.spent * self._landscape.cost < (0.004 if self._is_smooth else 0.015)
         if hits >= 2 and not rivals:
             return int(is_cheap and len(entries) < 2 * self._width) if hits >= 3 else 1
-        return 1 if hits >= 3 else 2
+        return _MOST_PATIENCE if hits < 2 else 2 if hits == 2 else 1
 
     def _first_field(self) -> list[Candidate]:
         landscape, random = self._landscape, self._random
@@ -118,8 +159,8 @@ class Search:
         return field + self._fresh_starts(len(field))
 
     def _later_field(self, heat: int) -> list[Candidate]:
-        landscape, random, race = self._landscape, self._random, self.race
-        leader, settings = race.entries[race.leader], race.run.settings
+        landscape, random = self._landscape, self._random
+        leader, settings = self._leader, self.race.run.settings
         field = []
         if leader.stable or settings.starts:
             # BFGS can stall on a kink, which a small jump leaves behind.
@@ -151,7 +192,7 @@ class Search:
         weights: tuple[float, ...] = (1e-1, 1e-4) if order < 3 else (1e-2, 1e-6)
         if order >= self.drafts.states:
             weights = (1e-2, 1e-4, 1e-6, 1e-8, 1e-10, 1e-12)
-        elif not order and self.race.entries[self.race.leader].stable:
+        elif not order and self._leader.stable:
             weights = (1e-2,)
         return [
             starts.start_at(landscape, origin, controller.matrix)

@@ -16,7 +16,9 @@ from hifoo_py.model import (
 )
 from hifoo_py.synthesis.blas import single_threaded_blas
 from hifoo_py.synthesis.delayed import assess_with_delays, design_with_delays
+from hifoo_py.synthesis.from_above import design_from_above
 from hifoo_py.synthesis.large import assess_any_size, design_any_size
+from hifoo_py.synthesis.outcome import Outcome
 from hifoo_py.synthesis.run import Run
 
 
@@ -29,7 +31,7 @@ def solve(
     """
     run = Run.begin(settings or Settings(), listener)
     with run.equipped(problem) as run, run.catching_interrupts(), single_threaded_blas():
-        outcome = design_with_delays(problem, run, design_any_size, assess_any_size)
+        outcome = design_with_delays(problem, run, _design, assess_any_size)
     structure = problem.structure
     values = structure.parameters(outcome.controller.matrix).tolist() if structure.names else []
     result = Result(
@@ -49,6 +51,10 @@ def solve(
     if run.tally.interrupted:
         raise Interrupted(result)
     return result
+
+
+def _design(problem: Problem, run: Run) -> Outcome:
+    return design_from_above(problem, run, design_any_size)
 
 
 def assess(problem: Problem, controller: Controller) -> Assessment:

@@ -35,12 +35,18 @@ def _from_loop(loop: ClosedLoop) -> Controller:
 
 
 def random_starts(landscape: Landscape, count: int, random: np.random.Generator) -> list[Candidate]:
-    """Stable controllers at the plant's various rates, with gains spread over four decades."""
+    """Stable controllers at the plant's various rates, with gains spread over four decades.
+
+    A quarter are standard normal instead, since the user's choice of units is a hint too.
+    """
     problem, scaling, k = landscape.problem, landscape.scaling, landscape.problem.order
     decades = -1.7 + 4.2 * (np.arange(count) + random.random(count)) / max(count, 1)
     rates = random.choice(len(scaling.rates), size=count, p=[0.1, 0.1, 0.35, 0.3, 0.15])
     matrices = random.normal(size=(count, *problem.structure.offset.shape))
-    for K, gain, rate in zip(matrices, 10**decades, rates, strict=True):
+    plain = random.permutation(count) < (count + 1) // 4
+    for K, gain, rate, is_plain in zip(matrices, 10**decades, rates, plain, strict=True):
+        if is_plain and not problem.Ts:
+            continue
         K[k:, k:] *= gain
         if k:
             K[:k, :k] = (K[:k, :k] - K[:k, :k].T) / 2 - np.diag(np.exp(random.normal(size=k)))
@@ -190,10 +196,11 @@ class Drafts:
         return self._designs.get((weight, worst_case))
 
     def _central(self, lqg: RiccatiDesign) -> RiccatiDesign | None:
-        """The central controller within a few percent of the best level, by bisection."""
+        """The central controller near the best level, by bisection."""
         high = HinfNorm().evaluate(close_loop(lqg.plant, lqg.controller)).value
         low, design = high / 30, None
-        for _ in range(7 if 0 < high < math.inf else 0):
+        steps = 11 if self.problem.order >= self.states else 7
+        for _ in range(steps if 0 < high < math.inf else 0):
             if self.should_stop():
                 break
             level = math.sqrt(low * high)
