@@ -101,8 +101,8 @@ class Lines:
     def string(self, length: int) -> str:
         """A string of `length` bytes, which may span lines.
 
-        An editor that changes the encoding or trims spaces leaves the length as it was. So the
-        length may also count the text as UTF-8; failing that, the string is taken to be the line.
+        An editor that changes the encoding, or trims or adds spaces, leaves the length as it was.
+        So the length may also count the text as UTF-8; failing that, the string is the line.
         """
         start = self._position
         first_end = self._line_end(start)
@@ -118,7 +118,8 @@ class Lines:
             raise truncated(f"it ends within the text on line {self._line_number()}")
         if first.isascii() and len(first.rstrip()) > length:
             raise self.damaged(f"a text of {length} characters is announced, but more follow")
-        return self._decode(self._take(first_end).removesuffix(b"\r"))
+        line = self._take(first_end).removesuffix(b"\r")
+        return self._decode(line[:length] if line[length:].isspace() else line)
 
     def unexpected(self, wanted: str) -> MatFileError:
         if self.at_end() or self._line_end(self._position) == len(self._content):

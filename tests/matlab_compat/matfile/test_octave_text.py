@@ -101,6 +101,7 @@ def test_a_code_page_is_read_with_a_warning(loaded, counted_in):
         lambda text: text.replace("# ", "% "),
         lambda text: text.replace("\n\n\n", "\n"),
         lambda text: text.replace(" 0.0 ", "% second row\n\t0.0\t"),
+        lambda text: text.replace("\n", "  \n").replace("two  \n", "two\n"),
         lambda text: text.replace("# type: matrix", "  #type:matrix  "),
         lambda text: codecs.BOM_UTF8.decode() + text.replace("\n\n\n", "\r\n\r\n\n") + "\x1a",
     ],
