@@ -18,6 +18,7 @@ _FILLER = re.compile(rb"(?:\s+|[#%](?![ \t]*(?:" + _KEYWORDS + rb")[ \t]*:).*)*+
 _KEYWORD = re.compile(rb"[#%][ \t]*(\w+)[ \t]*:(.*)\n?")
 _COMMENT = re.compile(rb"[#%]")
 _SPACE = re.compile(rb"\s")
+_PADDING = re.compile(rb"[ \t]*\r?(?=\n)")
 _PUNCTUATION = bytes.maketrans(b"(,)", b"   ")
 _CHUNK = 1 << 20
 
@@ -111,15 +112,14 @@ class Lines:
             recoded = decode(stated).encode()[:length].decode(errors="ignore")
             if not recoded.isascii() and self._content.startswith(b"\n", start + len(recoded)):
                 return self._decode(self._take(start + len(recoded)))
-        if self._content.startswith((b"\n", b"\r\n"), start + length):
-            return self._decode(self._take(start + length))
+        if padding := _PADDING.match(self._content, start + length):
+            return self._decode(self._take(padding.end())[:length])
         first = self._content[start:first_end]
         if start + length > len(self._content) and not self._content.endswith(b"\n\n"):
             raise truncated(f"it ends within the text on line {self._line_number()}")
         if first.isascii() and len(first.rstrip()) > length:
             raise self.damaged(f"a text of {length} characters is announced, but more follow")
-        line = self._take(first_end).removesuffix(b"\r")
-        return self._decode(line[:length] if line[length:].isspace() else line)
+        return self._decode(self._take(first_end).removesuffix(b"\r"))
 
     def unexpected(self, wanted: str) -> MatFileError:
         if self.at_end() or self._line_end(self._position) == len(self._content):
