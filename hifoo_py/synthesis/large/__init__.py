@@ -1,4 +1,4 @@
-"""Large and sparse plants: the search runs on reduced models, and the full ones have the last word."""
+"""Large and sparse plants: the search runs on reduced models, the check on the full ones."""
 
 from hifoo_py.synthesis.large.design import assess_any_size, design_any_size
 

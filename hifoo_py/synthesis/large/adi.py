@@ -9,7 +9,7 @@ The region is Re s < level, or |z| < level in discrete time.
 import math
 from collections import deque
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,12 +18,20 @@ from hifoo_py.synthesis.large.bases import compressed, real_columns, span
 from hifoo_py.synthesis.large.operators import Channels, Operator, Solve
 
 MAX_SHIFTS = 100
-MAX_RANK = 160
-"""Columns kept of a Gramian's factor."""
 _MEMORY = 12
 _FEW_COLUMNS = 12
 """Up to here a factorisation costs more than its solves, and is used more than once."""
 _CHUNK_ENTRIES = 1_000_000
+
+
+class Detail(NamedTuple):
+    """How closely to find a Gramian: the columns kept of its factor, and the residual left."""
+
+    rank: int
+    tolerance: float
+
+
+FINE = Detail(160, 1e-6)
 
 
 class Side:
@@ -114,15 +122,15 @@ def sweep(
 
 
 def gramian_factors(
-    operator: Operator, level: float, inputs: list[Array], outputs: list[Array], tolerance: float
+    operator: Operator, level: float, inputs: list[Array], outputs: list[Array], detail: Detail
 ) -> tuple[list[Array], list[Array]]:
     """Factors of the controllability Gramian of each B, and the observability one of each C'."""
     sides = [Side(B) for B in inputs] + [Side(C, dual=True) for C in outputs]
     found = {side: [side.W[:, :0]] for side in sides}
-    for side, columns in sweep(operator, level, sides, tolerance):
+    for side, columns in sweep(operator, level, sides, detail.tolerance):
         found[side] += map(real_columns, columns)
-        if sum(block.shape[1] for block in found[side]) > 2 * MAX_RANK:
-            found[side] = [compressed(np.hstack(found[side]), MAX_RANK)]
+        if sum(block.shape[1] for block in found[side]) > 2 * detail.rank:
+            found[side] = [compressed(np.hstack(found[side]), detail.rank)]
     factors = [np.hstack(found.pop(side)) for side in sides]
     return factors[: len(inputs)], factors[len(inputs) :]
 

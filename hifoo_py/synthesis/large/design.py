@@ -14,7 +14,7 @@ from hifoo_py.synthesis.diagnosis import explain
 from hifoo_py.synthesis.landscape import Landscape
 from hifoo_py.synthesis.large.full import FullModel, Trial, check, full_models, is_small
 from hifoo_py.synthesis.large.progress import AGREEMENT
-from hifoo_py.synthesis.large.remarks import fixed_unstable_mode, trial_warnings
+from hifoo_py.synthesis.large.remarks import fixed_unstable_mode, iterative_warnings
 from hifoo_py.synthesis.large.rounds import Rounds
 from hifoo_py.synthesis.large.surrogate import Surrogate
 from hifoo_py.synthesis.large.watch import Watch
@@ -55,11 +55,11 @@ def design_any_size(problem: Problem, run: Run) -> Outcome:
             trial.controller,
             trial.assessment,
             reason,
-            finding.leanings,
+            replace(finding.leanings, blur=max(finding.leanings.blur, trial.blur)),
             rounds.scaling.rates[0],
             lambda problem: fixed_unstable_mode(problem, models),
         )
-    warnings += trial_warnings(models, trial)
+    warnings += iterative_warnings(models, trial)
     return Outcome(trial.controller, trial.assessment, certificate, reason, warnings)
 
 

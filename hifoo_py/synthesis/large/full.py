@@ -57,8 +57,6 @@ class FullModel:
         """As it is worked on: sparse while the iterative methods serve."""
         self.confirms = False
         """Whether a sparse plant that is small enough is evaluated densely."""
-        self.is_wary = False
-        """Whether H2 norms are examined for noise."""
         if isinstance(plant, Plant) and self._is_better_sparse(plant):
             self.plant = SparsePlant(
                 **{name: getattr(plant, name) for name in SIGNALS}, Ts=plant.Ts
@@ -209,8 +207,8 @@ def check(
                 loops[model] = _loop(model, controller, known)
             if loop := loops[model]:
                 value, margin = loop.read(measure).value, loop.margin
-                if model.is_wary and isinstance(measure, H2Norm) and value < math.inf:
-                    blur = max(blur, loop.h2_noise())
+                if isinstance(measure, H2Norm) and value < math.inf:
+                    blur = max(blur, loop.h2_blur())
         values.append(spec.weight * value)
         margins.append(margin)
     confirmed = all(loop is None or loop.is_dense for loop in loops.values())

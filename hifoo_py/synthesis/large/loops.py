@@ -29,7 +29,6 @@ from hifoo_py.synthesis.large.spectrum import Spectrum, eigenvectors, outermost_
 
 _ROUNDING = 1e-11
 """A feedthrough this small beside the terms that cancelled in it is zero."""
-_GRAMIAN_TOLERANCE = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +77,7 @@ class FullLoop(ABC):
 
     @property
     def spacing(self) -> float:
-        """A distance that is short beside the spread of the outermost poles, or their instability."""
+        """A short distance beside the spread of the outermost poles, or else their instability."""
         edges = self.operator.edge(self.spectrum.poles[:6])
         return float(max(0.1 * (edges[0] - edges[-1]), -self.margin, 1e-10 * self.operator.size))
 
@@ -91,7 +90,7 @@ class FullLoop(ABC):
             self._readings[measure] = self._read(measure)
         return self._readings[measure]
 
-    def h2_noise(self) -> float:
+    def h2_blur(self) -> float:
         """The part of a finite H2 norm that rounding leaves in doubt, if enough to matter."""
         return 0.0
 
@@ -101,7 +100,7 @@ class FullLoop(ABC):
 
     @abstractmethod
     def gramians(
-        self, level: float, inputs: list[Array], outputs: list[Array]
+        self, level: float, inputs: list[Array], outputs: list[Array], detail: adi.Detail
     ) -> tuple[list[Array], list[Array]]:
         """Factors of the Gramian of each B and of each C', with the boundary moved to `level`."""
 
@@ -143,8 +142,8 @@ class FullLoop(ABC):
         )
         basis = list(self.modes(3))
         if B or C:
-            factors = self.gramians(self.boundary, B, C)
-            basis += [compressed(Z, adi.MAX_RANK // 2, 1e-7) for side in factors for Z in side]
+            factors = self.gramians(self.boundary, B, C, adi.FINE)
+            basis += [compressed(Z, adi.FINE.rank // 2, 1e-7) for side in factors for Z in side]
         poles = [*self.spectrum.poles, *self.spectrum.landmarks]
         return PeakSearch(self.operator, channels, poles, basis)
 
@@ -178,7 +177,7 @@ class DenseLoop(FullLoop):
         super().__init__(operator, Spectrum(poles[order]), loop.A)
 
     def gramians(
-        self, level: float, inputs: list[Array], outputs: list[Array]
+        self, level: float, inputs: list[Array], outputs: list[Array], detail: adi.Detail
     ) -> tuple[list[Array], list[Array]]:
         scales, n = balancing_scales(self._loop.A)[:, None], self.operator.states
         A, F = self._loop.A * scales.T / scales, np.eye(n)
@@ -193,8 +192,8 @@ class DenseLoop(FullLoop):
             [_factor(lyapunov.observability(X @ X.T)) / scales for X in C],
         )
 
-    def h2_noise(self) -> float:
-        return noise.h2_noise(self._loop)
+    def h2_blur(self) -> float:
+        return noise.h2_blur(self._loop, self.read(H2Norm()).value, self.margin)
 
     def _h2(self) -> float:
         return H2Norm().evaluate(self._loop).value
@@ -211,9 +210,9 @@ class SparseLoop(FullLoop):
         self._plant, self._gain = plant, operator.gain
 
     def gramians(
-        self, level: float, inputs: list[Array], outputs: list[Array]
+        self, level: float, inputs: list[Array], outputs: list[Array], detail: adi.Detail
     ) -> tuple[list[Array], list[Array]]:
-        return adi.gramian_factors(self.operator, level, inputs, outputs, _GRAMIAN_TOLERANCE)
+        return adi.gramian_factors(self.operator, level, inputs, outputs, detail)
 
     def _h2(self) -> float:
         plant, channels = self._plant, self.operator.channels

@@ -5,41 +5,32 @@ gain a mode that w hardly reaches may be amplified 1e14 times on its way to z, a
 in double precision finds the norm again.
 """
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
 from hifoo_py.measures import H2Norm
-from hifoo_py.measures.lyapunov import Lyapunov
-from hifoo_py.measures.realization import balancing_scales, rescaled, to_continuous
-from hifoo_py.model import ClosedLoop, Controller, Plant, Problem, Spec
-from hifoo_py.synthesis.assessment import measured_loop
+from hifoo_py.measures.realization import balancing_scales
+from hifoo_py.model import ClosedLoop, Plant, Problem, Spec
+from hifoo_py.synthesis.blur import HARMLESS_IN_A_NORM, textbook_h2_norms
 
 PRICE = 1e3
-"""Between controllers, a value counts as higher by this many times its noise."""
-_HARMLESS = 1e-5
+"""Between controllers, a value counts as higher by this many times its blur."""
 _ZERO = 1e-7
+_SUSPECT = 1e7
 _DITHER = 2e-5
 
 
-def h2_noise(loop: ClosedLoop) -> float:
-    """By what part the two Gramians of a stable loop differ on its norm; 0 if that is harmless."""
-    if not len(loop.A):
+def h2_blur(loop: ClosedLoop, norm: float, margin: float) -> float:
+    """By what part a plain solver misses this finite H2 norm; 0 if that is harmless."""
+    scales = balancing_scales(loop.A)
+    reach = np.linalg.norm(loop.B.T / scales) * np.linalg.norm(loop.C * scales)
+    if reach**2 < _SUSPECT * margin * norm**2:
         return 0.0
-    loop = rescaled(loop, balancing_scales(loop.A))
-    image = to_continuous(loop) if loop.Ts else loop
-    lyapunov = Lyapunov(image.A)
-    one = np.vdot(loop.C @ lyapunov.controllability(image.B @ image.B.T), loop.C)
-    other = np.vdot(lyapunov.observability(image.C.T @ image.C) @ loop.B, loop.B)
-    low, high = np.sort(np.sqrt(np.abs([one, other])))
-    return float(1 - low / high) if high - low > _HARMLESS * high + _ZERO else 0.0
-
-
-def is_noisy(problem: Problem, controller: Controller, values: tuple[float, ...]) -> bool:
-    """Whether one of these values, which the controller has on the problem, is blurred."""
-    pairs = zip(problem.specs, values, strict=True)
-    specs = (spec for spec, value in pairs if isinstance(spec.measure, H2Norm) and value < np.inf)
-    return any(h2_noise(loop) for spec in specs if (loop := measured_loop(spec, controller)))
+    direct = np.linalg.norm(loop.D)
+    gap = max(abs(math.hypot(other, direct) - norm) for other in textbook_h2_norms(loop))
+    return min(gap / (norm + _ZERO), 1) if gap > HARMLESS_IN_A_NORM * norm + _ZERO else 0.0
 
 
 def dithered(problem: Problem) -> Problem:

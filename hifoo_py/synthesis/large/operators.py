@@ -203,9 +203,11 @@ def sparse_solver(M: Any) -> Solve:
     is_real = not np.iscomplexobj(M)
 
     def solve(X: Any, dual: bool) -> Any:
+        # It must not call itself: that cycle would keep the factors until the next collection.
+        side = "T" if dual else "N"
         if is_real and np.iscomplexobj(X):
-            return solve(X.real, dual) + 1j * solve(X.imag, dual)
-        return factors.solve(X, "T" if dual else "N")
+            return factors.solve(X.real, side) + 1j * factors.solve(X.imag, side)
+        return factors.solve(X, side)
 
     return solve
 

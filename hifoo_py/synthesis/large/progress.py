@@ -99,12 +99,12 @@ def is_goal(problem: Problem, trial: Trial, finding: Finding) -> bool:
     if finding.stop_reason is not StopReason.GOAL_REACHED or full.status is not Status.SUCCESS:
         return False
     only_stability = problem.specs[0].measure.stops_when_stable
-    return only_stability or full.objective <= max(_ZERO, 2 * reduced.objective)
+    return only_stability or full.objective <= max(_ZERO, (1 + 3 * AGREEMENT) * reduced.objective)
 
 
-def is_clearly_better(one: Trial, other: Trial) -> bool:
-    """Whether one is better by more than the models' error."""
+def is_clearly_better(one: Trial, other: Trial, part: float = 2 * AGREEMENT) -> bool:
+    """Whether one is better by more than this part; as a rule, the models' error."""
     new, old = one.standing, other.standing
     if new[:2] != old[:2]:
         return new[:2] < old[:2]
-    return new[2] < old[2] - 2 * AGREEMENT * abs(old[2])
+    return new[2] < old[2] - part * abs(old[2])

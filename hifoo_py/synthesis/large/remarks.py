@@ -9,17 +9,11 @@ from hifoo_py.synthesis.large.full import CONFIRMED_UP_TO, FullModel, Trial
 
 _MODES_EXAMINED = 12
 _UNSEEN = 1e-11
-_NOTABLE_BLUR = 1e-4
 
 
-def trial_warnings(models: list[FullModel | None], trial: Trial) -> tuple[str, ...]:
-    """A warning for each plant whose values no dense computation confirmed, and one for noise."""
+def iterative_warnings(models: list[FullModel | None], trial: Trial) -> tuple[str, ...]:
+    """One warning for each plant whose values no dense computation confirmed."""
     warnings = []
-    if trial.blur > _NOTABLE_BLUR:
-        warnings.append(
-            f"Rounding leaves the H2 norm of this loop in doubt by about {trial.blur:.2%}, "
-            "as happens under very high gain. options.weightNormK gives a smaller controller."
-        )
     for model, loop in trial.loops.items():
         where = f"plant {models.index(model) + 1} ({model.states:,} states)"
         if loop is not None and not loop.settled:

@@ -34,6 +34,7 @@ _COARSE_TOLERANCE = 2e-2
 _FINE_TOLERANCE = 3e-4
 _SHORT_EFFORT = 0.3
 _MAX_ROUNDS = 14
+_WORTH_AN_ORDER = 1e-3
 _MAX_RIVALS, _WORTH_A_HEARING = 16, 2e-3
 _HOP, _MAX_HOPS, _WORTH_A_HOP = 3.0, 5, 3e-3
 
@@ -50,6 +51,9 @@ class Rounds:
         """The trial of the controller that the last order ended with."""
         self._init = check(problem, models, problem.init) if problem.init else None
         self._searches, self._is_wary = 0, False
+        """After the first trial that rounding blurs, the searches shun such loops."""
+        self._idle_orders = 0
+        """How many orders in a row have bought next to nothing. The next get less effort."""
         open_loop = Controller(d=np.zeros((problem.controls, problem.measurements)), Ts=problem.Ts)
         for reduction in self.reductions:
             reduction.begin(open_loop, self._init)
@@ -64,10 +68,10 @@ class Rounds:
         known, first = self.best if lower else self._init, len(run.tally.starts)
         progress, reason = Progress(known), lower.stop_reason if lower else StopReason.NO_PROGRESS
         kept = self._at_order(problem, run, known) if known else None
-        has_goal = reason is StopReason.GOAL_REACHED
-        if not (
-            kept and (run.cut_short or (has_goal and kept.assessment.status is Status.SUCCESS))
-        ):
+        serves = kept is not None and kept.assessment.status is Status.SUCCESS
+        if self._idle_orders > 1:
+            run = _with_effort(run, _SHORT_EFFORT ** min(self._idle_orders // 2, 2))
+        if not ((kept and run.cut_short) or (serves and reason is StopReason.GOAL_REACHED)):
             with self._watch.block():
                 if kept:
                     self._watch.arm()
@@ -78,6 +82,8 @@ class Rounds:
             trial, finding = kept, lower or Finding(kept.controller, kept.assessment, reason)
         else:
             trial, finding = progress.winner
+        is_idle = kept and serves and not is_clearly_better(trial, kept, _WORTH_AN_ORDER)
+        self._idle_orders = self._idle_orders + 1 if is_idle else 0
         self.best, reason = trial, run.cut_short or reason
         return replace(
             finding, controller=trial.controller, assessment=trial.assessment, stop_reason=reason
@@ -101,10 +107,12 @@ class Rounds:
             trial = self._check(problem, finding.controller, progress)
             error = surrogate.error(problem, finding.assessment, trial.assessment)
             misled = promise[0].error(problem, promise[1], trial.assessment) if promise else 0.0
+            if is_warned := bool(trial.blur) and not self._is_wary:
+                self._is_wary, misled = True, 1.0
             stalled = error > max(0.3 * progress.error, AGREEMENT)
             done = progress.record(problem, trial, finding, error, misled)
             self._watch.arm()
-            if done or run.cut_short or self._is_whole:
+            if done or run.cut_short or (self._is_whole and not is_warned):
                 reason = finding.stop_reason
                 missed = reason is StopReason.GOAL_REACHED and not is_goal(problem, trial, finding)
                 return StopReason.NO_PROGRESS if missed else reason
@@ -124,10 +132,8 @@ class Rounds:
             if is_over or self._is_whole or problem.specs[0].measure.stops_when_stable:
                 return coarse, found, (coarse, found.assessment)
             start = self._most_credible(problem, progress, coarse, found)
-            promise = (
-                coarse,
-                found.assessment if start is found.controller else coarse.assess(start),
-            )
+            promised = found.assessment if start is found.controller else coarse.assess(start)
+            promise = coarse, promised
         else:
             start, promise = progress.start, None
         fine = self._surrogate(problem, progress, start)
@@ -140,7 +146,7 @@ class Rounds:
         plants = {each.model: each.referee() for each in self.reductions}
         referee = Surrogate.of(problem, self.models, plants, progress.nearest, progress.safety)
         best, least = found.controller, referee.merit(found.controller)
-        for rival in getattr(found, "rivals", ())[1:_MAX_RIVALS]:
+        for rival in found.rivals[1:_MAX_RIVALS]:
             # A finer model seldom flatters, so those that were behind already need no hearing.
             if coarse.merit(rival) > least - _WORTH_A_HEARING * min(abs(least), 1e300):
                 break
@@ -187,29 +193,20 @@ class Rounds:
         self, surrogate: Surrogate, run: Run, progress: Progress, lower: Finding | None
     ) -> Finding:
         """The search from many starts. It is shorter once there is a controller that serves."""
-        reduced, settings = surrogate.problem, run.settings
+        reduced = surrogate.problem
         if progress.has_succeeded and progress.winner[0] is progress.anchor:
             reduced, lower = reduced.replace(init=progress.winner[0].controller), None
-            settings = replace(settings, effort=settings.effort * _SHORT_EFFORT)
+            run = _with_effort(run, _SHORT_EFFORT)
         scope = Scope.WHOLE if self._is_whole else Scope.SCOUT
-        return self._run(reduced, replace(run, settings=settings), lower, scope)
+        return self._run(reduced, run, lower, scope)
 
     def _polish(self, surrogate: Surrogate, run: Run, start: Controller) -> Finding:
-        settings = replace(run.settings, starts=None, effort=run.settings.effort * _SHORT_EFFORT)
-        reduced = surrogate.problem.replace(init=start)
-        return self._run(reduced, replace(run, settings=settings), None, Scope.DESCENT)
+        run = _with_effort(replace(run, settings=replace(run.settings, starts=None)), _SHORT_EFFORT)
+        return self._run(surrogate.problem.replace(init=start), run, None, Scope.DESCENT)
 
     def _run(self, reduced: Problem, run: Run, lower: Finding | None, scope: Scope) -> Finding:
-        """Search. From the first result that rounding blurs, all searches shun such results."""
         if not self._is_wary:
-            found = self._solve(reduced, run, lower, scope)
-            if not noise.is_noisy(reduced, found.controller, found.assessment.values):
-                return found
-            self._is_wary = True
-            for reduction in self.reductions:
-                reduction.model.is_wary = True
-            if run.cut_short:
-                return found
+            return self._solve(reduced, run, lower, scope)
         found = self._solve(noise.dithered(reduced), run, lower, scope)
         return replace(found, assessment=assess_dense(reduced, found.controller))
 
@@ -249,6 +246,10 @@ class Rounds:
         loops = known.loops.values()
         is_same = all(loop and loop.operator.edge(poles).max() <= loop.edge for loop in loops)
         return check(problem, self.models, longer, known if is_same else None)
+
+
+def _with_effort(run: Run, part: float) -> Run:
+    return replace(run, settings=replace(run.settings, effort=part * run.settings.effort))
 
 
 def _is_rugged(starts: list[StartHistory]) -> bool:

@@ -12,6 +12,7 @@ import numpy as np
 
 from hifoo_py.arrays import Array
 from hifoo_py.model import AnyPlant, Plant, SparsePlant
+from hifoo_py.synthesis.large import adi
 from hifoo_py.synthesis.large.bases import compressed, real_columns, span, unit_columns
 from hifoo_py.synthesis.large.full import FullModel
 from hifoo_py.synthesis.large.loops import FullLoop
@@ -48,7 +49,10 @@ class Subspace:
         self._model.watch()
         poles_matter = not all(measure.is_norm for measure in self._model.measures)
         level = _vantage(loop, poles_matter)
-        right, left = self._gramians(loop, level)
+        detail = adi.FINE
+        if self._model.measures[0].stops_when_stable:  # No fine model will be asked for.
+            detail = adi.Detail(min(size + 6, detail.rank), 1e-3)
+        right, left = self._gramians(loop, level, detail)
         right, left, weights = _balanced(right, left, 3 * size + 40)
         if len(weights):
             unit = max(weights[min(size // 2, len(weights) - 1)], 1e-6 * weights[0])
@@ -106,7 +110,7 @@ class Subspace:
             "D21": D21 @ P,
         }
 
-    def _gramians(self, loop: FullLoop, level: float) -> tuple[Array, Array]:
+    def _gramians(self, loop: FullLoop, level: float, detail: adi.Detail) -> tuple[Array, Array]:
         """The factors of the loop's two Gramians, on the plant's states."""
         model, plant, n = self._model, self._model.plant, self._model.states
         B2, C2 = _dense(plant.B2), _dense(plant.C2).T
@@ -123,11 +127,11 @@ class Subspace:
                     wide[side].append(M)
                 else:
                     groups[side].append(M @ np.eye(M.shape[1]))
-        right, left = loop.gramians(level, *groups)
+        right, left = loop.gramians(level, groups[0], groups[1], detail)
         if any(wide):
             # Of a wide B, the directions count that y and z see most; and likewise of a wide C.
             inputs = [_seen_part(M, left) for M in wide[0]]
-            more = loop.gramians(level, inputs, [_seen_part(M, right) for M in wide[1]])
+            more = loop.gramians(level, inputs, [_seen_part(M, right) for M in wide[1]], detail)
             right, left = right + more[0], left + more[1]
         right, left = [Z[:n] for Z in right], [Z[:n] for Z in left]
         if self.is_orthogonal:

@@ -1,0 +1,150 @@
+"""Whole designs on reduced models. What they report is recomputed densely."""
+
+import numpy as np
+import pytest
+from scipy import io, sparse
+
+from hifoo_py import (
+    Controller,
+    H2Norm,
+    HifooWarning,
+    HinfNorm,
+    Problem,
+    Settings,
+    SparsePlant,
+    Spec,
+    SpectralAbscissa,
+    Stabilization,
+    Status,
+    Structure,
+    hifoo,
+    solve,
+)
+from hifoo_py.synthesis.assessment import assess_dense
+from hifoo_py.synthesis.dense import design_dense
+from hifoo_py.synthesis.large import full, noise
+from hifoo_py.synthesis.run import Run
+from scripts.large_plants import heated_plate, spring_chain
+
+QUICK = Settings(seed=0, effort=0.15, workers=1)
+
+
+@pytest.fixture(autouse=True)
+def _small_plants_stay_sparse(monkeypatch):
+    monkeypatch.setattr(full, "SPARSE_ABOVE", 60)
+
+
+def true_design(problem, settings=QUICK):
+    result = solve(problem, settings)
+    assert result.status is Status.SUCCESS
+    assert result.controller.order == problem.order
+    assert result.values == pytest.approx(assess_dense(problem, result.controller).values, rel=1e-6)
+    return result
+
+
+@pytest.mark.parametrize("measure", [H2Norm(), HinfNorm(), SpectralAbscissa()], ids=repr)
+@pytest.mark.parametrize("wide", [False, True], ids=["narrow", "wide"])
+def test_the_sparse_methods_alone_give_true_values(monkeypatch, measure, wide):
+    monkeypatch.setattr(full, "CONFIRMED_UP_TO", 0)
+    result = true_design(Problem([Spec(heated_plate(9, mass=wide, wind=2, wide=wide), measure)]))
+    assert not result.confirmed
+    assert any("No dense computation confirmed" in warning for warning in result.warnings)
+
+
+@pytest.mark.parametrize("plant", [heated_plate(6), spring_chain(18)], ids=["plate", "springs"])
+def test_reduction_costs_no_quality(plant):
+    problem = Problem([Spec(plant.dense(), H2Norm())])
+    whole = design_dense(problem, Run.begin(QUICK)).assessment.objective
+    result = true_design(problem)
+    assert result.objective <= whole * 1.001
+    assert result.confirmed
+    assert all("model of" in start.origin for start in result.starts)
+
+
+def test_a_sparse_struct_with_e_is_never_made_dense(monkeypatch):
+    plant = heated_plate(25, mass=True)
+    struct = {name: getattr(plant, name) for name in ("A", "E", "B2", "C2")}
+    with monkeypatch.context() as patch, pytest.warns(HifooWarning, match="625 states.*iterative"):
+        patch.delattr(SparsePlant, "dense")
+        K, f = hifoo(struct, "+", {"seed": 0, "prtlevel": 0}, nargout=2)
+    A = np.linalg.solve(plant.E.toarray(), plant.A + plant.B2 @ K.d @ plant.C2)
+    assert f < 0
+    assert f == pytest.approx(np.linalg.eigvals(A).real.max(), rel=1e-7)
+
+
+def test_a_small_sparse_plant_is_confirmed_and_certified():
+    result = true_design(Problem([Spec(heated_plate(9), H2Norm())]))
+    assert result.confirmed
+    assert not result.warnings
+    assert result.certificate.gradient_norm < 1e-3
+
+
+def test_a_bound_holds_on_the_full_plant():
+    plant = heated_plate(8)
+    free = true_design(Problem([Spec(plant, H2Norm())]))
+    peak = assess_dense(Problem([Spec(plant, HinfNorm())]), free.controller).objective
+    result = true_design(
+        Problem([Spec(plant, H2Norm()), Spec(plant, HinfNorm(), bound=0.97 * peak)])
+    )
+    assert 0.96 * peak < result.values[1] <= 0.97 * peak
+    assert result.objective > free.objective
+
+
+def test_large_and_small_plants_share_a_structured_controller():
+    specs = [Spec(heated_plate(side), H2Norm()) for side in (8, 7, 3)]
+    pattern = [[np.nan, 0, -1], [0, np.nan, 0]]
+    specs.append(Spec(None, HinfNorm(), bound=15))
+    d = true_design(Problem(specs, structure=Structure.from_pattern(pattern, 0))).controller.d
+    assert d[~np.isnan(pattern)].tolist() == [0, -1, 0, 0]
+
+
+def test_more_states_never_do_worse_and_a_seed_repeats():
+    specs = [Spec(spring_chain(20).dense(), H2Norm())]
+    static, dynamic, again = (true_design(Problem(specs, order)) for order in (0, 1, 1))
+    assert dynamic.objective <= static.objective
+    assert np.array_equal(dynamic.controller.matrix, again.controller.matrix)
+
+
+def test_a_stabilising_gain_is_padded_without_another_search():
+    result = true_design(Problem([Spec(heated_plate(9), Stabilization())], 3))
+    assert {start.order for start in result.starts} == {0}
+
+
+def test_an_init_is_never_made_worse():
+    problem = Problem([Spec(heated_plate(8), HinfNorm())], 1)
+    init = Controller(d=[[-12, 0, -3], [0, -8, 0]])
+    result = true_design(problem.replace(init=init))
+    assert result.objective <= assess_dense(problem, init).objective
+
+
+def test_a_search_that_shuns_noise_reports_the_plain_norm(monkeypatch):
+    problem = Problem([Spec(spring_chain(20).dense(), H2Norm())])
+    usual = solve(problem, QUICK)
+    monkeypatch.setattr(noise, "h2_blur", lambda *_: 1e-2)
+    wary = true_design(problem)
+    assert wary.objective == pytest.approx(usual.objective, rel=1e-3)
+    assert any("rounding moves" in warning for warning in wary.warnings)
+
+
+def test_an_unstable_mode_out_of_reach_is_named():
+    plant = heated_plate(9, growth=0)
+    plant = SparsePlant(
+        A=sparse.block_diag([plant.A, [[0.5]]]),
+        B2=sparse.vstack([plant.B2, np.zeros((1, 2))]),
+        C2=sparse.hstack([plant.C2, np.ones((3, 1))]),
+    )
+    result = solve(Problem([Spec(plant, Stabilization())]), QUICK)
+    assert result.status is Status.NOT_STABILIZED
+    assert "mode at 0.5 that the controls cannot reach" in result.warnings[0]
+
+
+def test_the_rail_is_stabilised_with_its_e(shared):
+    rail = io.loadmat(shared / "matfiles" / "sparse_descriptor_rail.mat")
+    A, E, B, C = (rail[name] for name in "AEBC")
+    heated = SparsePlant(A=A + 3e-5 * E, E=E, B2=B, C2=C)  # Its slowest pole was at -1.8e-5.
+    result = solve(Problem([Spec(heated, Stabilization())]), QUICK)
+    assert result.status is Status.SUCCESS
+    assert result.controller.d.any()
+    pencil = sparse.csc_array(A + 3e-5 * E + B @ sparse.csr_array(result.controller.d) @ C)
+    poles = sparse.linalg.eigs(pencil, 6, M=E, sigma=1e-4, v0=np.ones(1357))[0]
+    assert result.objective == pytest.approx(poles.real.max(), rel=1e-6)
