@@ -133,7 +133,7 @@ cdef class PseudospectralKernel(DerivedKernel):
                 break
             self.distance *= exp(min(step, 5))
             if not low < self.distance < high:
-                self.distance = sqrt(low * high) if low > self.epsilon else self.epsilon
+                self.distance = sqrt(low * high) if low >= self.epsilon else self.epsilon
         return edge + self.distance
 
     cdef bint gradient(self, double* S, double* G) noexcept nogil:

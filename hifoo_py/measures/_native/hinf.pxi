@@ -172,6 +172,9 @@ cdef class HinfKernel(Kernel):
         """Raise the level until the Hamiltonian shows nothing above it."""
         cdef double level
         cdef int iteration
+        if self.best == 0:  # Each frequency so far may have been a zero.
+            self.frequencies[0] = self.response.form.size / sqrt(7)
+            self.survey(1)
         for iteration in range(50):
             if not 0 < self.best <= self.ceiling:
                 return
