@@ -12,6 +12,7 @@ workers stands beside the measured one. It needs COMPleib and the extra `cluster
 
 import argparse
 import heapq
+import logging
 import pickle
 import re
 import statistics
@@ -34,7 +35,8 @@ from hifoo_py.synthesis.parallel.placement import find_placement
 CASES = {
     "HE1, order 1": ("HE1", 1, {}),
     "JE1, static": ("JE1", 0, {}),
-    "JE1, static, nrand=100": ("JE1", 0, {"nrand": 100}),
+    "JE1, static, nrand=32": ("JE1", 0, {"nrand": 32}),
+    "AC6, order 1, effort=16": ("AC6", 1, {"effort": 16}),
 }
 CROWDS = (2, 8, 100)
 
@@ -58,7 +60,7 @@ class Recording:
 @dataclass
 class Postage:
     trip: float
-    """Seconds for one start to go to a worker and come back, ..."""
+    """Seconds for one start to go to a worker and come back, at best, ..."""
     each: float
     """... and the CPU seconds that one costs the caller and the scheduler."""
 
@@ -115,7 +117,7 @@ def measure_postage(recording: Recording) -> Postage:
 
     with closing(Dispatcher(find_placement(None))) as dispatcher:
         send(8)
-        return Postage(statistics.median(send(1)[0] for _ in range(21)), send(200)[1])
+        return Postage(min(send(1)[0] for _ in range(30)), send(100)[1])
 
 
 def wall_seconds(call: Call, count: int, expected: Result) -> float:
@@ -132,6 +134,7 @@ def two_processes() -> Iterator[Client]:
         LocalCluster(
             n_workers=2,
             threads_per_worker=1,
+            silence_logs=logging.ERROR,
             host="127.0.0.1",
             dashboard_address=None,
             scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},

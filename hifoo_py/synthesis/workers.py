@@ -15,8 +15,8 @@ from hifoo_py.synthesis.run import Run
 
 WORTH_A_THREAD = 1.5e-3
 """Nominal seconds a leg. Shorter legs spend too much of their time holding the GIL."""
-WORTH_A_TRIP = 0.02
-"""Nominal seconds that a round must save, to pay for the way to the workers and back."""
+WORTH_A_TRIP = 0.01
+"""Nominal seconds that sending one leg costs. The way there and back costs two more a round."""
 _GRACE = 0.5
 """Seconds, beyond a few evaluations, for which workers are awaited once work has to end."""
 _PATIENCE = 0.25
@@ -109,7 +109,7 @@ class Workers:
 def is_worth_sending(landscape: Landscape, count: int, leg: Leg, is_first: bool) -> bool:
     """The first round always goes, so that a cluster that is set up wrongly shows on any plant."""
     saving = (count - 1) * leg.evaluations * landscape.cost
-    return count > 1 and (is_first or saving >= WORTH_A_TRIP)
+    return count > 1 and (is_first or saving >= (count + 2) * WORTH_A_TRIP)
 
 
 def _advance(

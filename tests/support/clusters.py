@@ -1,9 +1,9 @@
-"""Small designs whose workers can be watched, slowed and killed. Workers import this module."""
+"""Small designs whose workers can be watched, held up and killed. Workers import this module."""
 
 import multiprocessing
 import os
 import signal
-import time
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -11,6 +11,7 @@ import numpy as np
 
 from hifoo_py import H2Norm, Plant, Problem, Settings, Spec, solve
 from hifoo_py.synthesis.parallel.errand import current_errand
+from tests.support.processes import wait_for
 
 TRACER = 0.3141592653589793
 """An entry of the plant, by which a message that holds it is known."""
@@ -66,43 +67,56 @@ def note(log, text=""):
 
 
 def notes(log):
-    return [line.split() for line in log.read_text().splitlines()] if log.exists() else []
+    return [line.split() for line in log.read_text().split("\n")[:-1]] if log.exists() else []
 
 
 @dataclass(frozen=True)
 class Fatal(H2Norm):
-    """The first `deaths` workers that begin a leg with it are killed."""
+    """The first worker that begins a leg with it is killed."""
 
     log: str
-    deaths: int = 1
 
     def kernel(self, link, tolerance):
-        for number in range(self.deaths * is_worker()):
-            try:
-                Path(f"{self.log}.{number}").touch(exist_ok=False)
-            except FileExistsError:
-                continue
-            note(self.log)
-            os.kill(os.getpid(), signal.SIGKILL)
+        if is_worker():
+            with suppress(FileExistsError):
+                Path(f"{self.log}.first").touch(exist_ok=False)
+                note(self.log)
+                os.kill(os.getpid(), signal.SIGKILL)
         return super().kernel(link, tolerance)
 
 
 @dataclass(frozen=True)
-class Slow(H2Norm):
-    """On a worker each evaluation is noted, and sleeps unless the log is deleted."""
+class Stuck(H2Norm):
+    """Each evaluation on a worker is noted. The worker's third waits until its errand is called
+    off, or, if it is `deaf`, until the file LOG.go exists. A machine's pace decides nothing."""
 
     log: str
-    seconds: float = 0.1
+    deaf: bool = False
 
     def kernel(self, link, tolerance):
         return None
 
     def evaluate(self, loop):
         if is_worker():
-            note(self.log)
-            for _ in range(round(self.seconds / 0.05)):
-                time.sleep(0.05 * Path(self.log).exists())
+            errand, log = current_errand(), Path(self.log)
+            if errand.is_called_off():
+                note(log, "late")
+            elif sum(pid == str(os.getpid()) for pid, _ in notes(log)) < 2:
+                note(log, "free")
+            else:
+                note(log, "stuck")
+                wait_for(log.with_suffix(".go").exists if self.deaf else errand.is_called_off, 120)
         return super().evaluate(loop)
+
+
+def count(log, kind):
+    return sum(text == kind for _, text in notes(log))
+
+
+def meet(log, _):
+    """Return once two workers are here, and so have nothing else in hand."""
+    note(log, "here")
+    wait_for(lambda: len({pid for pid, _ in notes(log)}) == 2, 120)
 
 
 def design_and_look(shared, seed):

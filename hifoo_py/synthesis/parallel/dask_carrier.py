@@ -101,11 +101,17 @@ class DaskCarrier:
     async def _submit(self, errand: Errand) -> bytes | str:
         """The reply, or the address of a worker that lacks the parcel."""
         future = self._client.submit(self._task, pickle.dumps(errand), **self._options)
+        # Releasing the future ends Dask's wait for it, with an error that is then of no interest.
+        # Cancelling that wait, or leaving the error unread, would log a traceback.
+        waiting = asyncio.ensure_future(future)
+        waiting.add_done_callback(lambda ended: ended.cancelled() or ended.exception())
         try:
-            # Releasing the future ends Dask's wait for it. Cancelling that wait would log errors.
-            reply: bytes | str = await asyncio.shield(future)
+            reply: bytes | str = await asyncio.shield(waiting)
         finally:
-            future.release()
+            if future.done():  # Dask is fetching the reply, and would complain if it were gone.
+                waiting.add_done_callback(lambda _: future.release())
+            else:
+                future.release()
         return reply
 
     def _handover(self, parcel: Parcel, worker: str, missed: float) -> asyncio.Task[float]:

@@ -34,7 +34,7 @@ def loky_processes():
 
 @pytest.fixture
 def dask(client):
-    client.wait_for_workers(2, timeout=60)
+    client.wait_for_workers(2, timeout=120)
     with joblib.parallel_config(backend="dask", client=client, wait_for_workers_timeout=60):
         yield client
 

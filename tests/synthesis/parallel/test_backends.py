@@ -19,7 +19,7 @@ from hifoo_py.synthesis.parallel.dispatcher import in_order
 from hifoo_py.synthesis.parallel.placement import Placement, find_placement
 from hifoo_py.synthesis.parallel.spread import spread
 from tests.conftest import ROOT
-from tests.support.clusters import design, divide, holds_plant, trace
+from tests.support.clusters import SETTINGS, design, divide, holds_plant, trace
 
 
 class Elsewhere(ThreadingBackend):
@@ -80,7 +80,7 @@ def test_workers_overrides_n_jobs(n_jobs, workers, jobs):
 def test_workers_on_other_machines_get_the_plant_once():
     with joblib.parallel_config(backend=(backend := Elsewhere()), n_jobs=2):
         assert trace(design()) == trace(design(workers=1))
-    assert len(backend.messages) > 12
+    assert len(backend.messages) >= SETTINGS.starts
     assert 1 <= sum(map(holds_plant, backend.messages)) <= 2
 
 
@@ -113,7 +113,7 @@ def test_workers_that_are_slow_to_start_do_not_use_up_the_time_limit(monkeypatch
     try:
         with joblib.parallel_config(backend=(backend := Elsewhere()), n_jobs=2):
             assert trace(design(time_limit=60)) == trace(design(workers=1))
-        assert len(backend.messages) < 20  # one round
+        assert len({pickle.loads(each)[0].round for each in backend.messages}) == 1
     finally:
         started.set()
 

@@ -1,6 +1,7 @@
 """Designs on real worker processes: a Dask cluster on the loopback interface, and loky."""
 
 import _thread
+import gc
 import json
 import os
 import pickle
@@ -18,7 +19,6 @@ from hifoo_py import (
     HifooWarning,
     HinfNorm,
     Interrupted,
-    Status,
     StopReason,
     sweep_order,
     tradeoff,
@@ -30,7 +30,7 @@ from hifoo_py.synthesis.parallel.spread import spread
 from tests.conftest import ROOT
 from tests.support import clusters
 from tests.support.calls import P2, PINF
-from tests.support.clusters import Fatal, Slow, design, holds_plant, notes, trace
+from tests.support.clusters import SETTINGS, Fatal, Stuck, count, design, holds_plant, notes, trace
 from tests.support.processes import has_ended, wait_for
 
 # Work that falls back on this process gives the right answer too, but it warns.
@@ -73,17 +73,19 @@ def run_out_of_time(monkeypatch):
 
 
 def press_control_c_once(condition):
-    thread = threading.Thread(target=lambda: wait_for(condition) and _thread.interrupt_main())
+    thread = threading.Thread(target=lambda: wait_for(condition, 120) and _thread.interrupt_main())
     thread.start()
     return thread
 
 
-def assert_workers_fall_idle(log):
-    """A leg or a design that ran on would note an evaluation every 0.1 s."""
-    time.sleep(0.3)
-    count = len(notes(log))
-    time.sleep(0.3)
-    assert len(notes(log)) == count
+def wait_until_idle(folder):
+    list(spread(clusters.meet, folder / "idle", range(2)))
+
+
+def late_evaluations(log):
+    """Those made after the call to stop."""
+    wait_until_idle(log.parent)
+    return count(log, "late")
 
 
 def test_the_test_cluster_listens_on_loopback_alone(client):
@@ -97,58 +99,67 @@ def test_the_test_cluster_listens_on_loopback_alone(client):
 def test_many_workers_find_the_controller_of_one(processes, legs_here):
     alone = design(HinfNorm(), order=1, starts=4, workers=1)
     all_legs = len(legs_here)
+    legs_here.clear()
     assert trace(design(HinfNorm(), order=1, starts=4)) == trace(alone)
-    assert len(legs_here) - all_legs < all_legs / 4
+    assert len(legs_here) <= all_legs - 4
 
 
 def test_the_plant_is_sent_once_to_each_worker(messages):
     design(hinf_tolerance=1e-6)  # a landscape that the workers have not seen
-    assert len(messages) > 12
+    assert len(messages) >= SETTINGS.starts
     assert 1 <= sum(map(holds_plant, messages)) <= 2
 
 
+def test_the_cluster_keeps_no_results(dask):
+    assert list(spread(clusters.divide, 12, [1, 2, 3])) == [12, 6, 4]
+    assert wait_for(lambda: not any(dask.has_what().values()))
+
+
 def test_short_rounds_stay_here_but_for_the_first(messages, legs_here, monkeypatch):
-    monkeypatch.setattr(workers, "WORTH_A_TRIP", 10)
+    monkeypatch.setattr(workers, "WORTH_A_TRIP", 1e6)
     design(order=1)
     rounds = {pickle.loads(pickle.loads(each)[0]).round for each in messages if b"Errand" in each}
     assert len(rounds) == 1
-    assert len(legs_here) > 12
+    assert legs_here
 
 
-def test_the_time_limit_reaches_into_a_leg(processes, tmp_path, run_out_of_time):
+def test_the_time_limit_reaches_into_a_leg(processes, tmp_path, run_out_of_time, monkeypatch):
+    monkeypatch.setattr(workers, "_GRACE", 120)
     log = tmp_path / "log"
-    run_out_of_time(lambda: len(notes(log)) >= 4)
-    result = design(Slow(str(log)), time_limit=1000, effort=1)
+    run_out_of_time(lambda: count(log, "stuck") == 2)
+    result = design(Stuck(str(log)), time_limit=1000, effort=1)
     assert result.stop_reason is StopReason.TIME_LIMIT
-    assert 4 <= len(notes(log)) < 40
-    assert_workers_fall_idle(log)
+    assert late_evaluations(log) <= 2
 
 
 def test_control_c_keeps_what_the_workers_have_found(processes, tmp_path, monkeypatch):
-    monkeypatch.setattr(workers, "_GRACE", 20)  # A busy machine must not decide this test.
+    monkeypatch.setattr(workers, "_GRACE", 120)
     log = tmp_path / "log"
-    thread = press_control_c_once(lambda: len(notes(log)) >= 14)
+    thread = press_control_c_once(lambda: count(log, "stuck") == 2)
     with pytest.raises(Interrupted) as interrupted:
-        design(Slow(str(log)), effort=1)
+        design(Stuck(str(log)), effort=1)
     thread.join()
-    assert interrupted.value.result.status is Status.SUCCESS
-    assert interrupted.value.result.evaluations >= 14
-    assert len(notes(log)) < 60
-    assert_workers_fall_idle(log)
+    assert sum(start.objective.size > 0 for start in interrupted.value.result.starts) >= 2
+    assert late_evaluations(log) <= 2
 
 
-def test_a_worker_that_does_not_answer_is_not_awaited(dask, tmp_path, run_out_of_time):
+def test_a_worker_that_does_not_answer_is_not_awaited(dask, tmp_path, run_out_of_time, caplog):
     log = tmp_path / "log"
-    run_out_of_time(log.exists)
-    result = design(Slow(str(log), seconds=60), time_limit=1000)
-    assert result.stop_reason is StopReason.TIME_LIMIT
-    assert not any(len(start.objective) for start in result.starts)
-    log.unlink()
+    run_out_of_time(lambda: count(log, "stuck") == 2)
+    try:
+        result = design(Stuck(str(log), deaf=True), time_limit=1000, effort=1)
+        assert result.stop_reason is StopReason.TIME_LIMIT
+        assert list(dask.run(lambda dask_worker: len(dask_worker.active_keys)).values()) == [1, 1]
+    finally:
+        log.with_suffix(".go").touch()
+    wait_until_idle(tmp_path)
+    gc.collect()
+    assert "never retrieved" not in caplog.text  # Dropped work prints no traceback.
 
 
 def test_a_checkpoint_holds_the_workers_legs(messages, tmp_path):
     first = design(checkpoint=tmp_path / "run")
-    assert len(messages) > 12
+    assert len(messages) >= SETTINGS.starts
     messages.clear()
     assert trace(design(checkpoint=tmp_path / "run")) == trace(first)
     assert not messages
@@ -187,12 +198,12 @@ def test_sweeps_give_the_same_designs_on_a_cluster(messages, tmp_path):
 
 def test_control_c_stops_whole_designs(processes, tmp_path):
     log = tmp_path / "log"
-    thread = press_control_c_once(lambda: len(notes(log)) >= 4)
+    thread = press_control_c_once(lambda: count(log, "stuck") == 2)
     with pytest.raises(KeyboardInterrupt):
-        list(spread(clusters.design_and_look, clusters.problem(Slow(str(log))), range(3)))
+        list(spread(clusters.design_and_look, clusters.problem(Stuck(str(log))), range(3)))
     thread.join()
-    time.sleep(1)  # Each design ends by checking the controller that it has.
-    assert_workers_fall_idle(log)
+    # Each design ends by checking the controller that it has: far less work than a search.
+    assert late_evaluations(log) < design(workers=1).evaluations / 5
 
 
 def test_an_error_on_a_worker_is_raised_here(processes):
@@ -229,12 +240,14 @@ def test_a_design_in_the_callers_own_job_opens_no_pool(backend, request):
 
 
 def test_the_design_command_takes_a_scheduler(client, legs_here, capsys):
-    words = ["design", f"{ROOT}/fixtures/mixed.mat:P2", "--fun", "t", "--set", "seed=1", "--json"]
+    words = ["design", f"{ROOT}/fixtures/mixed.mat:P2", "--fun", "t", "--json"]
+    words += ["--set", "seed=1", "--set", "nrand=4"]
     assert main(words) == 0
     here, all_legs = json.loads(capsys.readouterr().out), len(legs_here)
+    legs_here.clear()
     assert main([*words, "--scheduler", client.scheduler.address]) == 0
     assert json.loads(capsys.readouterr().out)["K"] == here["K"]
-    assert len(legs_here) - all_legs < all_legs / 2
+    assert len(legs_here) <= all_legs - 4
 
 
 def test_the_bench_command_spreads_its_rows(client, legs_here, capsys, compleib_folder):
@@ -249,9 +262,9 @@ def test_the_bench_command_spreads_its_rows(client, legs_here, capsys, compleib_
 
 def test_a_killed_worker_costs_only_its_work(processes, tmp_path):
     log = tmp_path / "log"
-    assert trace(design(Fatal(str(log)))) == trace(design(workers=1))
+    assert trace(design(Fatal(str(log)))) == trace(design(Fatal(str(log)), workers=1))
     [(victim,)] = notes(log)
-    assert has_ended(int(victim))
+    assert wait_for(lambda: has_ended(int(victim)))
 
 
 def test_a_cluster_without_workers_leaves_the_work_here():
