@@ -6,12 +6,14 @@
 2. `scipy.optimize` on python-control's norm: Nelder-Mead from random starts until the time is up,
    first on the spectral abscissa and then on the norm.
 
-Every controller is evaluated by the same measure. It needs COMPleib, Octave and oct2py.
+Every controller is evaluated by the same measure. All times are CPU seconds, ours on one worker.
+It needs COMPleib, Octave and oct2py.
 """
 
 import argparse
 import math
 import statistics
+import sys
 import time
 import warnings
 from contextlib import suppress
@@ -21,11 +23,11 @@ import control
 import numpy as np
 from scipy import optimize
 
-from hifoo_py import Controller, Problem, assess
+from hifoo_py import Controller, Problem, assess, solve
 from hifoo_py.arrays import Array
 from hifoo_py.synthesis.assessment import dense_plant
 from hifoo_py.validation.cases import Case, matching
-from hifoo_py.validation.job import job_of, run_ours
+from hifoo_py.validation.job import Job, job_of
 from hifoo_py.validation.original import controller_of
 from hifoo_py.validation.session import OctaveSession
 from hifoo_py.validation.translation import plant_fields
@@ -45,11 +47,19 @@ CASES = [
     ("PSM", 1),
     ("REA2", 1),
 ]
-OCTAVE_SECONDS = 4.0
+OCTAVE_SECONDS = 30.0
+"""After this long, Octave counts as hung."""
 
 
 class Enough(Exception):
     """Ends a SciPy search from inside its objective."""
+
+
+def with_ours(job: Job) -> tuple[float, float]:
+    began = time.process_time()
+    controller = solve(job.problem, job.settings).controller
+    seconds = time.process_time() - began + job.checking_seconds
+    return assess(job.problem, controller).objective, seconds
 
 
 def with_octave(session: OctaveSession, problem: Problem) -> tuple[float, float]:
@@ -57,7 +67,8 @@ def with_octave(session: OctaveSession, problem: Problem) -> tuple[float, float]
     plant = plant_fields(problem.specs[0])
     try:
         found = session.call("hinfsyn_then_reduce", plant, problem.order, timeout=OCTAVE_SECONDS)
-    except OctaveError:
+    except OctaveError as error:
+        print(f"Octave gave no controller: {error}", file=sys.stderr)
         return math.inf, math.nan
     norms = [assess(problem, controller_of({"K": K})).objective for K in found["controllers"]]
     return min(norms, default=math.inf), found["seconds"].item()
@@ -70,10 +81,10 @@ def with_scipy(problem: Problem, limit: float, seed: int) -> tuple[float, float]
     D = np.block([[P.D11, P.D12], [P.D21, P.D22]])
     plant = control.ss(P.A, np.hstack([P.B1, P.B2]), np.vstack([P.C1, P.C2]), D)
     records: list[tuple[float, float, Array]] = []
-    began = time.perf_counter()
+    began = time.process_time()
 
     def loop(x: Array) -> control.StateSpace:
-        if time.perf_counter() - began > limit:
+        if time.process_time() - began > limit:
             raise Enough
         K = x.reshape(shape)
         controller = control.ss(K[:k, :k], K[:k, k:], K[k:, :k], K[k:, k:])
@@ -92,7 +103,7 @@ def with_scipy(problem: Problem, limit: float, seed: int) -> tuple[float, float]
             return math.inf
         value = float(control.norm(closed, "inf", print_warning=False))
         if value < (records[-1][0] if records else math.inf):
-            records.append((value, time.perf_counter() - began, x.copy()))
+            records.append((value, time.process_time() - began, x.copy()))
         return value
 
     generator, method = np.random.default_rng(seed), "Nelder-Mead"
@@ -128,9 +139,9 @@ def main(argv: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--match", default="", metavar="REGEX", help="only these cases")
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--limit", type=float, default=7, help="seconds a case, for SciPy and us")
+    parser.add_argument("--limit", type=float, default=7, help="SciPy's CPU seconds a case")
     args = parser.parse_args(argv)
-    options = {"seed": args.seed, "cpumax": args.limit, "workers": 1}
+    options = {"seed": args.seed, "workers": 1}
     cases = (Case(f"{p}-h{k}", (p,), {"order": k, "options": options}) for p, k in CASES)
     jobs = [job_of(case) for case in matching(cases, args.match)]
 
@@ -138,15 +149,17 @@ def main(argv: list[str] | None = None) -> None:
     print("|---|---|---|---|---|---|---|")
     rows = []
     with OctaveSession([Path(__file__).parent]) as session:
-        with_octave(session, jobs[0].problem)  # Octave reads its files off the clock.
+        with_octave(session, jobs[0].problem)  # Both load their code off the clock.
+        with_ours(jobs[0])
         for job in jobs:
-            ours, _ = run_ours(job, None)
             found = [
-                (ours.f, ours.seconds),
+                with_ours(job),
                 with_octave(session, job.problem),
                 with_scipy(job.problem, args.limit, args.seed),
             ]
-            cells = (f"{f:.5g} | {s:.2f}".replace("inf", "none") for f, s in found)
+            cells = (
+                f"{f:.5g} | {s:.2f}".replace("inf", "none").replace("nan", "-") for f, s in found
+            )
             print(f"| {job.name} | {' | '.join(cells)} |", flush=True)
             rows.append([f for f, _ in found])
     own, reduced, searched = map(list, zip(*rows, strict=True))

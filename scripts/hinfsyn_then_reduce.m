@@ -4,7 +4,7 @@ function found = hinfsyn_then_reduce (P, order)
   % Most COMPleib plants break the rank conditions of hinfsyn, so u gets a small weight in z and y
   % a little noise, at several sizes. Each design is reduced by three methods. The caller keeps the
   % best, as a user would.
-  start = tic ();
+  start = cputime ();
   [ny, nu] = size (P.D22);  [nz, nw] = size (P.D11);  n = rows (P.A);
   G = ss (P.A, P.B2, P.C2, P.D22);
   controllers = {};
@@ -30,5 +30,5 @@ function found = hinfsyn_then_reduce (P, order)
       end
     end
   end
-  found = struct ('controllers', {controllers}, 'seconds', toc (start));
+  found = struct ('controllers', {controllers}, 'seconds', cputime () - start);
 end

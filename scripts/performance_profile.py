@@ -109,7 +109,7 @@ def draw(records: list[Record], path: Path) -> None:
             axes.step(steps, shares, style, where="post", label=SIDES[side], linewidth=2)
         axes.set(xscale="log", xlim=(left, right), ylim=(0, 1.02))
         axes.grid(alpha=0.3)
-    time_axes.set(title="Time to within 1% of the better objective")
+    time_axes.set(title="Time of a design within 1% of the better one")
     time_axes.set(xlabel="factor over the quicker time", ylabel=f"share of {len(records)} cases")
     time_axes.yaxis.set_major_formatter(PercentFormatter(1))
     quality_axes.set(
