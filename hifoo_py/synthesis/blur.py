@@ -8,7 +8,7 @@ from hifoo_py.measures import H2Norm
 from hifoo_py.measures.lyapunov import Lyapunov
 from hifoo_py.measures.realization import balancing_scales, rescaled, to_continuous
 from hifoo_py.model import Assessment, ClosedLoop, Controller, Measure, Problem
-from hifoo_py.synthesis.assessment import effective_measure, measured_loop
+from hifoo_py.synthesis.assessment import effective_measure, measured_loop, standing
 
 HARMLESS_IN_A_NORM = 1e-5
 HARMLESS_IN_A_POLE = 1e-3
@@ -29,6 +29,12 @@ def blur(problem: Problem, controller: Controller, assessment: Assessment) -> fl
         if change > harmless * abs(value) + _ZERO:
             worst = max(worst, min(change / (abs(value) + _ZERO), 1))
     return worst
+
+
+def doubtful_standing(assessment: Assessment, blurred: float) -> tuple[bool, float, bool, float]:
+    """`standing`, in which a blurred value loses to any sharp one."""
+    unstable, violation, objective = standing(assessment)
+    return unstable, violation, blurred > 0, objective
 
 
 def _second_opinions(measure: Measure, loop: ClosedLoop) -> list[float]:

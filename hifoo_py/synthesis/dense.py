@@ -20,6 +20,7 @@ from hifoo_py.model import (
 )
 from hifoo_py.synthesis import starts
 from hifoo_py.synthesis.assessment import assess_dense, dense_plant, standing
+from hifoo_py.synthesis.blur import doubtful_standing
 from hifoo_py.synthesis.candidate import Candidate
 from hifoo_py.synthesis.ceiling import Ceiling
 from hifoo_py.synthesis.diagnosis import explain
@@ -222,10 +223,9 @@ def _design_order(
     if scope is Scope.SCOUT:
         stable = sorted((each for each in race.entries if each.stable), key=lambda e: e.standing)
         finding = replace(finding, rivals=tuple(landscape.controller(e.best.x) for e in stable))
-    if fallback is not None and _may_be_better(lower, assessment):
-        kept = assess_dense(problem, fallback)
-        if standing(kept) < standing(assessment):
-            leanings = lower.leanings if lower else Leanings()
+    if fallback is not None and (best.blur or _may_be_better(lower, assessment)):
+        kept, leanings = assess_dense(problem, fallback), lower.leanings if lower else Leanings()
+        if doubtful_standing(kept, leanings.blur) < doubtful_standing(assessment, best.blur):
             return replace(finding, controller=fallback, assessment=kept, leanings=leanings)
     return finding
 

@@ -6,7 +6,8 @@ from dataclasses import replace
 
 from hifoo_py.measures import H2Norm, HinfNorm
 from hifoo_py.model import Plant, Problem, Status, StopReason
-from hifoo_py.synthesis.assessment import assess_dense, standing
+from hifoo_py.synthesis.assessment import assess_dense
+from hifoo_py.synthesis.blur import doubtful_standing
 from hifoo_py.synthesis.ceiling import Ceiling
 from hifoo_py.synthesis.dense import Finding, Scope, conclude, design_one_order, landscape_of
 from hifoo_py.synthesis.outcome import Outcome
@@ -31,19 +32,19 @@ def design_from_above(
     if states > (_MOST_STATES if is_full else _MOST_STATES_REDUCED):
         return climb(problem, run)
     top = design_one_order(problem, run, None, Scope.RICCATI)
-    serves = top.assessment.status is Status.SUCCESS
+    serves = top.assessment.status is Status.SUCCESS and not top.leanings.blur
     if run.cut_short:
         return conclude(problem, run, top)
     if serves and top.assessment.objective <= Ceiling(problem).value:
         return conclude(problem, run, _descended(problem, run, top, 0.02 * (states <= _LONG_CLIMB)))
     if not (serves and is_full and states > _LONG_CLIMB):
         outcome = climb(problem, run)
-        if standing(outcome.assessment) <= standing(top.assessment):
+        if _is_better(outcome, top):
             return outcome
         return conclude(problem, run, _descended(problem, run, top, 0.3))
     part = replace(run, deadline=(time.time() + run.deadline) / 2)
     low = climb(problem.replace(order=_LOW_ORDER), part)
-    if standing(low.assessment) < standing(top.assessment):
+    if _is_better(low, top):
         longer = harmless_padding(landscape_of(problem, run), low.controller)
         top = Finding(longer, assess_dense(problem, longer), low.stop_reason)
     return conclude(problem, run, _descended(problem, run, top, 0.3))
@@ -60,6 +61,11 @@ def _states_of_riccati_plant(problem: Problem) -> int:
         return 0
     is_largest = all(isinstance(each, Plant) and each.states <= plant.states for each in plants)
     return plant.states if is_largest else 0
+
+
+def _is_better(outcome: Outcome, top: Finding) -> bool:
+    rival = doubtful_standing(top.assessment, top.leanings.blur)
+    return doubtful_standing(outcome.assessment, 0) <= rival
 
 
 def _descended(problem: Problem, run: Run, found: Finding, effort: float) -> Finding:

@@ -45,7 +45,7 @@ class Scaling:
     @classmethod
     def of(cls, plants: list[Plant]) -> "Scaling":
         """The scaling of continuous-time plants."""
-        sizes = np.concatenate([np.abs(np.linalg.eigvals(plant.A)) for plant in plants])
+        sizes = np.concatenate([_pole_sizes(plant.A) for plant in plants])
         largest = max(float(np.abs(plant.A).max(initial=0)) for plant in plants)
         sizes = sizes[sizes > max(1e-8 * sizes.max(initial=0), 1e-12 * largest)]
         logs = np.log(sizes) if len(sizes) else np.zeros(1)
@@ -66,6 +66,15 @@ class Scaling:
         states = np.full(order, math.sqrt(self.rates[index]))
         rows = np.concatenate([states, self.controls[index]])
         return np.outer(rows, np.concatenate([states, self.measurements[index]]))
+
+
+def _pole_sizes(A: Array) -> Array:
+    """The poles' moduli, but for those of a chain of integrators, which rounding scatters."""
+    sizes = np.sort(np.abs(np.linalg.eigvals(A)))
+    if not len(A) or sizes[0] > 0.3 * np.abs(A).max():
+        return sizes
+    jolt = 1 + 1e-11 * np.sin(np.arange(A.size) ** 2).reshape(A.shape)
+    return sizes[np.sort(np.abs(np.linalg.eigvals(A * jolt))) < 1.3 * sizes]
 
 
 def response(A: Array, B: Array, C: Array, rates: Array) -> Array:

@@ -23,6 +23,8 @@ _LARGEST_FIELD = 256
 _MOST_PATIENCE = 6
 _CHEAP = 1e-4
 """Nominal seconds an evaluation, below which a landscape of many minima gets twice the budget."""
+_LONGEST = 15.0
+"""Nominal seconds that the search at one order never passes at the usual effort."""
 _LONG = 1.5
 """Nominal seconds from which a search keeps two workers busy to the end."""
 
@@ -45,7 +47,7 @@ class Search:
         # Dear evaluations get more time, but fewer of them.
         seconds = 0.2 * math.sqrt(cost / 3e-5 * (1 + size / 10))
         self._is_smooth = [type(term.measure) for term in landscape.recipe.terms] == [H2Norm]
-        seconds *= 0.6 if self._is_smooth else 1
+        seconds *= (0.6 if self._is_smooth else 1) / math.hypot(1, seconds / _LONGEST)
         seconds *= effort * max(1, self._owed / _FIELD)
         self.budget = max(int(min(seconds / cost, 1e15)), 20)
         field = _FIELD * min(max((1e-4 / cost) ** 0.25, 0.5), 1) * math.sqrt(max(effort, 1))

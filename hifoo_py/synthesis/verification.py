@@ -16,6 +16,8 @@ from hifoo_py.synthesis.race import Race
 _RUNNERS_UP = 3
 _RETREATS = 5
 _MILD_GAIN = 30.0
+_SHARP_RUNNERS_UP = 12
+_NO_TIME = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,10 +38,17 @@ def best_verified(race: Race, evaluations: int) -> Verified:
         if not candidate.stable or (agrees and holds) or race.run.cut_short:
             break
     found, candidate = min(checked, key=lambda pair: standing(pair[0].assessment))
-    if not candidate.stable or race.run.cut_short or not _may_be_blurred(race, candidate, found):
+    if not candidate.stable or _must_end(race) or not _may_be_blurred(race, candidate, found):
         return found
-    found = _with_blur(race, found)
-    return _sharpened(race, candidate, found, evaluations) if found.blur else found
+    if not (found := _with_blur(race, found)).blur:
+        return found
+    sharp = filter(None, (_runner_up(race, found), _retreat(race, candidate, found, evaluations)))
+    return min(sharp, key=lambda each: standing(each.assessment), default=found)
+
+
+def _must_end(race: Race) -> bool:
+    """Checks that take next to no time are made even when time is up."""
+    return race.run.cut_short is not None and race.landscape.cost > _NO_TIME
 
 
 def _assessed(race: Race, x: Array) -> Verified:
@@ -62,12 +71,25 @@ def _may_be_blurred(race: Race, candidate: Candidate, found: Verified) -> bool:
     )
 
 
-def _sharpened(race: Race, candidate: Candidate, found: Verified, evaluations: int) -> Verified:
-    """The first controller without blur on a retreat from this one; itself if none is as sound."""
+def _runner_up(race: Race, found: Verified) -> Verified | None:
+    """The best other start without blur."""
+    ranked = sorted(race.entries, key=lambda entry: entry.standing)[1 : _SHARP_RUNNERS_UP + 1]
+    for candidate in ranked:
+        if not candidate.stable or _must_end(race):
+            break
+        if _serves(other := _with_blur(race, _assessed(race, candidate.best.x)), found):
+            return other
+    return None
+
+
+def _retreat(
+    race: Race, candidate: Candidate, found: Verified, evaluations: int
+) -> Verified | None:
+    """The first controller without blur on the way back from this one."""
     landscape, usual, x = race.landscape, race.tariff, candidate.best.x
     random = race.run.random(landscape.problem.order, 3)
     others = []
-    if not any(term.measure.is_norm for term in landscape.recipe.terms):
+    if not (_must_end(race) or any(term.measure.is_norm for term in landscape.recipe.terms)):
         # Poles that coincide come apart under the slightest change.
         others = [x * (1 + size * random.normal(size=len(x))) for size in 10.0 ** np.r_[-14:-6]]
     for nearby in others:
@@ -89,7 +111,7 @@ def _sharpened(race: Race, candidate: Candidate, found: Verified, evaluations: i
         x = retreat.best.x
         if _serves(other := _with_blur(race, _assessed(race, x)), found):
             return other
-    return found
+    return None
 
 
 def _serves(other: Verified, found: Verified) -> bool:

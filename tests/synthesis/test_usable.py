@@ -1,0 +1,100 @@
+"""Controllers stay usable, values stay sharp, and a doubtful result says so."""
+
+import math
+
+import numpy as np
+import pytest
+
+from hifoo_py import (
+    Controller,
+    H2Norm,
+    HinfNorm,
+    Plant,
+    Problem,
+    Settings,
+    Spec,
+    SpectralAbscissa,
+    Status,
+    assess,
+    solve,
+)
+from hifoo_py.model import close_loop
+from hifoo_py.synthesis.blur import blur
+from tests.support.plants import random_plant
+
+
+def design(plant, measure, order=0, seed=0):
+    return solve(Problem([Spec(plant, measure)], order=order), Settings(seed=seed))
+
+
+def test_gain_stops_growing_when_it_buys_next_to_nothing():
+    """The norm is sqrt(1 + 1 / (1 - d)^2), whose infimum of 1 lies at d = -inf."""
+    plant = Plant(A=-1, B1=1, B2=1, C1=[[1], [0]], C2=1, D11=[[0], [1]])
+    result = design(plant, HinfNorm())
+    assert result.objective < 1.0002
+    assert abs(result.controller.d[0, 0]) < 1e3
+    assert any("keeps falling as the gain grows" in text for text in result.warnings)
+
+
+def test_a_pole_stays_clear_of_the_axis_when_that_costs_next_to_nothing():
+    """An integrator that w does not reach is cheapest to leave alone: the infimum is at d = 0."""
+    plant = Plant(
+        A=np.diag([0.0, -1]), B1=[[0], [1]], B2=[[1], [0]], C1=[[0, 1], [0, 0]], C2=[[1, 1]],
+        D12=[[0], [1]],
+    )  # fmt: skip
+    result = design(plant, H2Norm())
+    assert result.objective < math.sqrt(0.5) * 1.0002
+    assert result.margins[0] > 1e-6
+    assert any("marginally stable" in text for text in result.warnings)
+
+
+def test_an_ordinary_design_has_no_warning():
+    assert design(random_plant(1, shift=-0.2), HinfNorm()).warnings == ()
+
+
+@pytest.mark.parametrize(
+    ("B2", "C2", "words"),
+    [([[0], [1]], [[1, 1]], "controls cannot reach"), ([[1], [1]], [[0, 1]], "cannot see")],
+)
+@pytest.mark.parametrize("order", [0, 2])
+def test_a_mode_that_nothing_moves_is_named_without_a_long_search(B2, C2, words, order):
+    plant = Plant(A=np.diag([0.25, -1]), B1=np.eye(2), B2=B2, C1=np.eye(2), C2=C2)
+    result = design(plant, HinfNorm(), order)
+    assert (result.status, result.objective) == (Status.NOT_STABILIZED, math.inf)
+    assert "0.25" in result.warnings[0]
+    assert words in result.warnings[0]
+    assert len(result.starts) < 60
+
+
+def test_a_nearly_ill_posed_loop_is_warned_of():
+    result = design(Plant(A=-1, B2=1, C2=1, D22=1), SpectralAbscissa())
+    assert result.controller.d[0, 0] == pytest.approx(1, abs=1e-4)
+    assert any("ill-posed" in text for text in result.warnings)
+
+
+def chain_of_integrators(states):
+    """All its poles can be placed, in a basis that hides the structure from balancing."""
+    Q = np.linalg.qr(np.random.default_rng(0).normal(size=(states, states)))[0]
+    return Plant(A=Q @ np.eye(states, k=1) @ Q.T, B2=Q[:, -1:], C2=Q.T)
+
+
+def test_blur_tells_a_manyfold_pole_from_distinct_ones():
+    problem = Problem([Spec(chain_of_integrators(9), SpectralAbscissa())])
+
+    def blur_of(poles):
+        controller = Controller(d=-np.poly(poles)[None, :0:-1])
+        return blur(problem, controller, assess(problem, controller))
+
+    assert blur_of(-np.ones(9)) > 1e-3
+    assert blur_of(-np.arange(1, 10) / 5) == 0
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_an_abscissa_survives_a_change_of_basis(seed):
+    plant = chain_of_integrators(5)
+    result = design(plant, SpectralAbscissa(), seed=seed)
+    A = close_loop(plant, result.controller).A
+    assert result.objective < -1
+    assert np.linalg.eigvals(A[::-1, ::-1].T).real.max() == pytest.approx(
+        result.objective, rel=5e-3
+    )
