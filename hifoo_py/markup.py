@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+_CELL = "padding:.2em .7em;text-align:"
 _MOST_SHOWN = 12
 """Rows or columns of a matrix."""
 
@@ -34,7 +35,7 @@ def tag(name: str, /, *children: object, **attributes: object) -> Markup:
 
 def table(header: Sequence[object], rows: Iterable[Sequence[object]]) -> Markup:
     def row(cell: str, entries: Sequence[object]) -> Markup:
-        return tag("tr", *(tag(cell, entry, style="text-align:left") for entry in entries))
+        return tag("tr", *(tag(cell, entry, style=f"{_CELL}left") for entry in entries))
 
     head = tag("thead", row("th", header)) if header else Markup()
     return tag("table", head, tag("tbody", *(row("td", entries) for entries in rows)))
@@ -46,7 +47,7 @@ def matrix(name: str, value: Any) -> Markup:
     more = ["…"] * (value.shape[1] > _MOST_SHOWN)
     rows = [[f"{x:.5g}" for x in row] + more for row in value[:_MOST_SHOWN, :_MOST_SHOWN]]
     rows += [["⋮"] * len(rows[0])] if len(value) > _MOST_SHOWN else []
-    body = (tag("tr", *(tag("td", x, style="text-align:right") for x in row)) for row in rows)
+    body = (tag("tr", *(tag("td", x, style=f"{_CELL}right") for x in row)) for row in rows)
     title = tag("div", tag("b", name), f" ({len(value)}x{value.shape[1]})")
     style = "display:inline-block;vertical-align:top;margin:0 1.5em .5em 0;max-width:100%"
     return tag("div", title, tag("table", *body), style=f"{style};overflow-x:auto")

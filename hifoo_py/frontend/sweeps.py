@@ -54,7 +54,7 @@ def sweep_order(P: Any, *args: Any, orders: Any = None, **keywords: Any) -> Orde
         raise HifooError("options.struct sets the order, so there is none to sweep. Leave it out.")
     states = [bound_states(spec.plant) for spec in problem.specs if spec.plant]
     chosen = chosen or list(range(min(max(states), _DEFAULT_ORDER) + 1))
-    bound = objective_bound(problem, most_states=_BOUNDED_STATES)
+    bound = objective_bound(problem, most_states=_BOUNDED_STATES, quick=True)
 
     def describe(result: Result) -> str:
         return f"order {result.controller.order}"

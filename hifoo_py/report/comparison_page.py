@@ -87,17 +87,25 @@ def _objective(attempt: Attempt) -> str:
 
 def _case(case: Comparison, sweep: OrderSweep | None, front: Front | None) -> Markup:
     rows = [
-        (label, _objective(each), listed(each.viol), f"{each.margin:.4g}", shown_seconds(each))
+        (
+            label,
+            _objective(each),
+            listed(each.viol) if len(each.viol) else "-",
+            f"{each.margin:.4g}",
+            shown_seconds(each),
+        )
         for label, each in case.sides()
     ]
     figures = [
-        list(loop_figures(result, f"{label.capitalize()}. "))
+        list(loop_figures(result, label))
         for label, attempt in case.sides()
         if (result := _as_result(case, attempt))
     ]
     search = []
     if case.result is not None:
-        search.append(figure(partial(convergence, case.result), "Ours. One curve for each start."))
+        search.append(
+            figure(partial(convergence, case.result), "One curve for each start.", "ours")
+        )
         search += context_figures(case.result, sweep, front)
     return section(
         f"{case.name}, seed {case.seed}",

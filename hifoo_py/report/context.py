@@ -26,7 +26,7 @@ def nearby_orders(result: Result) -> OrderSweep | None:
     if len(orders) < 2:
         return None
     sweep_orders(problem.replace(init=result.controller), sorted(orders), chain)
-    return OrderSweep(tuple(chain.results), objective_bound(problem, most_states=30))
+    return OrderSweep(tuple(chain.results), objective_bound(problem, most_states=30, quick=True))
 
 
 def nearby_front(result: Result) -> Front | None:

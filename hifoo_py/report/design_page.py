@@ -97,9 +97,9 @@ def design_figures(
 
 def loop_figures(result: Result, whose: str = "") -> Iterator[Markup]:
     yield figure(
-        partial(singular_values, result), f"{whose}From w to z; the largest one is drawn bold."
+        partial(singular_values, result), "From w to z; the largest one is drawn bold.", whose
     )
-    yield figure(partial(pole_map, result), f"{whose}Stability or a bound rules out the grey area.")
+    yield figure(partial(pole_map, result), "Stability or a bound rules out the grey area.", whose)
     firsts: dict[int, int] = {}
     for position, spec in enumerate(result.problem.specs, 1):
         if spec.plant is not None:
@@ -107,7 +107,8 @@ def loop_figures(result: Result, whose: str = "") -> Iterator[Markup]:
     for position in list(firsts.values())[:_MOST_STEP_PLOTS]:
         yield figure(
             partial(step_response, result, plant=position),
-            f"{whose}A unit step in one input at a time.",
+            "A unit step in one input at a time.",
+            whose,
         )
 
 

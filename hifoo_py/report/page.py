@@ -37,7 +37,7 @@ def section(title: str, *content: object) -> Markup:
     return tag("section", tag("h2", title), *content)
 
 
-def figure(draw: Callable[[Any], object], caption: str) -> Markup:
+def figure(draw: Callable[[Any], object], caption: str, whose: str = "") -> Markup:
     """What `draw` puts into the axes, or why it could not. The user's pyplot is left alone."""
     from matplotlib.figure import Figure
 
@@ -47,6 +47,8 @@ def figure(draw: Callable[[Any], object], caption: str) -> Markup:
         draw(ax)
     except (HifooError, np.linalg.LinAlgError) as error:
         return tag("p", f"Not drawn: {error}", class_="note")
+    if whose:
+        ax.set_title(f"{ax.get_title()}: {whose}")
     canvas.savefig(image, format="svg", metadata={"Date": None, "Creator": None})
     source = f"data:image/svg+xml;base64,{base64.b64encode(image.getvalue()).decode()}"
     return tag("figure", tag("img", src=source, alt=ax.get_title()), tag("figcaption", caption))

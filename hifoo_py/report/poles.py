@@ -33,8 +33,10 @@ def pole_map(result: Result, ax: Axes | None = None, *, plant: int | None = None
     for i, loop in enumerate(shown):
         if len(poles := loop.poles):
             label = loop.label + (", dominant poles" if needs_approximation(loop.plant) else "")
-            marker = _MARKERS[i % len(_MARKERS)]
-            ax.plot(poles.real, poles.imag, marker, color=f"C{i}", ms=8, mew=1.5, label=label)
+            marker, size = _MARKERS[i % len(_MARKERS)], 8 if len(poles) < 50 else 4
+            ax.plot(
+                poles.real, poles.imag, marker, color=f"C{i}", ms=size, mew=size / 5, label=label
+            )
     opened = [np.linalg.eigvals(loop.plant.A) for loop in shown if loop.plant]
     if len(own := np.concatenate([np.zeros(0), *opened]).astype(complex)):
         ax.plot(

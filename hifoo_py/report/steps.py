@@ -59,7 +59,8 @@ def _settling_response(loop: Loop) -> tuple[Array, Array]:
     poles = poles[np.isfinite(poles)]
     shortest = 10 * abs(loop.Ts) + (len(loop.poles) - len(poles)) * abs(loop.Ts)
     growth = poles.real.max(initial=-np.inf)
-    rate = max(abs(growth), 1e-6 * np.abs(poles).max(initial=0)) if len(poles) else 0.0
+    slowest = (1e-12 if growth < 0 else 1e-6) * np.abs(poles).max(initial=0)
+    rate = max(abs(growth), slowest) if len(poles) else 0.0
     horizon = (7 if growth < 0 else 3) / rate if rate else shortest or 1.0
     for _ in range(8):
         times, outputs = _simulate(loop, max(horizon, shortest))

@@ -85,6 +85,13 @@ def test_step_responses_match_scipy(mixed):
     assert found[-1] == pytest.approx(-1, abs=0.01)
 
 
+def test_a_stiff_loop_is_followed_until_it_settles():
+    stiff = {"A": np.diag([-1e8, -1]), "B1": [1, 1], "B2": [1, 0], "C1": [1, 1], "C2": [1, 0]}
+    times, found = lines(plots.step_response, design(stiff, "+", QUICK))["w1 → z1"]
+    assert found[-1] == pytest.approx(1, abs=0.02)
+    assert times[-1] < 10
+
+
 def test_a_sampled_step_response_waits_for_its_delays():
     plant = {"A": 1, "B1": 1, "B2": 1, "C1": 1, "C2": 1, "Ts": 0.1, "InputDelay": [3, 0]}
     times, found = lines(plots.step_response, design(plant, "s", QUICK))["w1 → z1"]

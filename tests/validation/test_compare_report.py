@@ -17,5 +17,5 @@ def test_the_report_of_compare(stand_in, tmp_path, monkeypatch):
     assert main(["compare", "--cases", "cases.json", "--report", "out.html"]) == 0
     page = self_contained("out.html")
     assert f"{AWKWARD}, seed 0" in page.text and "Verdict: " in page.text
-    assert [page.plots.count(title) for title in LOOP_PLOTS] == [2, 2]
+    assert {f"{t}: {whose}" for t in LOOP_PLOTS for whose in ("ours", "original")} < set(page.plots)
     assert page.command() == ["compare", "--cases", "cases.json"]

@@ -81,11 +81,13 @@ def spec_bound(plant: AnyPlant | None, measure: Measure, *, quick: bool = False)
             return 0.0
 
 
-def objective_bound(problem: Problem, most_states: int = MAX_STATES) -> float:
+def objective_bound(
+    problem: Problem, most_states: int = MAX_STATES, *, quick: bool = False
+) -> float:
     """A lower bound on the problem's objective, whatever the order, structure and constraints."""
     return max(
         (
-            spec.weight * spec_bound(_if_small(spec.plant, most_states), spec.measure)
+            spec.weight * spec_bound(_if_small(spec.plant, most_states), spec.measure, quick=quick)
             for spec in problem.specs
             if not spec.is_constraint
         ),
