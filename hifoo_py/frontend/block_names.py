@@ -9,6 +9,7 @@ from matlab_compat.lti.properties import is_numeric
 PLAIN = ("A", "B", "C", "D", "E")
 SPLIT = ("B1", "B2", "C1", "C2", "D11", "D12", "D21", "D22")
 BLOCKS = PLAIN + SPLIT
+BY_SIGNAL = dict(zip(SPLIT, ("Bw", "Bu", "Cz", "Cy", "Dzw", "Dzu", "Dyw", "Dyu"), strict=True))
 
 Family = Mapping[str, str]
 """What a file calls each block of one model."""
@@ -33,6 +34,8 @@ def families(fields: Mapping[str, Any]) -> Iterator[Family]:
             )
             if found := [name for name in spellings if name in numeric]:
                 family[block] = found[0]
+        if "Bu" in numeric and family["A"] == "A" and family.keys().isdisjoint({"B", "B2"}):
+            family |= {block: name for block, name in BY_SIGNAL.items() if name in numeric}
         if {"B", "C"} <= family.keys() and family.keys().isdisjoint({"D11", "D12", "D21"}):
             for k in "12":  # Beside A1, the matrices B1 and C1 are a second model's.
                 if case(f"A{k}") in fields and {f"B{k}", f"C{k}"} <= family.keys():

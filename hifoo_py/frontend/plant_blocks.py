@@ -23,7 +23,8 @@ _LABELS = (*LABELS, "InternalDelay", "IODelay")
 _OTHER_PERIODS = ("ts", "TS", "Tc", "tsam", "dt")
 _STATE_COUNTS = ("nx", "nstates", "n")
 _SIZES = (*_STATE_COUNTS, "nu", "ny", "nw", "nz", "nmeas", "ncon", "name", "xuyName")
-_KNOWN = frozenset(name.lower() for name in (*BLOCKS, *_LABELS, *_OTHER_PERIODS, *_SIZES))
+_NAMES = (*BLOCKS, *block_names.BY_SIGNAL.values(), *_LABELS, *_OTHER_PERIODS, *_SIZES)
+_KNOWN = frozenset(name.lower() for name in _NAMES)
 
 
 @dataclass(frozen=True, eq=False)

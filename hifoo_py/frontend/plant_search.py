@@ -75,7 +75,8 @@ class Search:
     def nothing_found(self) -> str:
         needed = (
             "A plant is an ss, tf, zpk or idss object, matrices A, B (or B2) and C (or C2), loose "
-            "or in a struct, or a packed [A B; C D] beside its number of states nx."
+            "or in a struct, or a packed [A B; C D] beside its number of states nx. Matrices with "
+            "other names can be listed, as in 'plant.mat:F,G,H'."
         )
         if self.chosen:
             return f"{self.file}: {self.chosen} holds no plant. {needed}"

@@ -47,6 +47,13 @@ def saved(tmp_path):
         SPLIT,
         WHOLE,
         {name.lower(): value for name, value in SPLIT.items()},
+        dict(
+            zip(
+                ("A", "Bw", "Bu", "Cz", "Cy", "Dzw", "Dzu", "Dyw", "Dyu"),
+                SPLIT.values(),
+                strict=True,
+            )
+        ),
         {"P": SPLIT, "title": "rig", "log": np.ones((9, 9))},
         {"study": {"runs": ["first", {"P": WHOLE}]}},
         SPLIT | WHOLE | {"a": 1, "t": np.arange(5)},
