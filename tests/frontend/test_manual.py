@@ -8,7 +8,7 @@ from dataclasses import fields
 import pytest
 
 from hifoo_py import Result, Settings
-from hifoo_py.frontend import entry, options
+from hifoo_py.frontend import bounds, entry, options, sweeps
 from hifoo_py.structures import affine_family, block_diagonal, three_term
 from tests.conftest import ROOT
 
@@ -18,7 +18,9 @@ def page(name):
 
 
 @pytest.mark.filterwarnings("error::hifoo_py.HifooWarning")
-@pytest.mark.parametrize("name", ["call", "structures", "api"])
+@pytest.mark.parametrize(
+    "name", ["call", "structures", "api", "files", "discrete", "delays", "bounds", "plots"]
+)
 def test_examples(name, tmp_path, monkeypatch, capsys):
     (tmp_path / "fixtures").mkdir()
     shutil.copy(ROOT / "fixtures" / "mixed.mat", tmp_path / "fixtures")
@@ -28,12 +30,14 @@ def test_examples(name, tmp_path, monkeypatch, capsys):
     exec(code, {})
     printed = capsys.readouterr().out
     assert printed
-    numbers = {f"{float(number):.4f}" for number in re.findall(r"-?\d+\.\d+", printed)}
+    numbers = {round(float(number), 4) for number in re.findall(r"-?\d+\.\d+", printed)}
     for claim in re.findall(r"# about (.*)", code):
-        assert set(re.findall(r"-?\d+\.\d+", claim)) <= numbers
+        assert set(map(float, re.findall(r"-?\d+\.\d+", claim))) <= numbers
 
 
-@pytest.mark.parametrize("module", [entry, affine_family, block_diagonal, three_term])
+@pytest.mark.parametrize(
+    "module", [entry, bounds, sweeps, affine_family, block_diagonal, three_term]
+)
 def test_docstrings(module):
     failed, attempted = doctest.testmod(module)
     assert attempted
