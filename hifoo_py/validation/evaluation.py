@@ -14,6 +14,7 @@ from hifoo_py.model import Assessment, Controller, Problem, Spec
 from hifoo_py.synthesis.assessment import dense_plant, effective_measure, measured_loop, summarize
 from hifoo_py.validation.session import OctaveSession
 from hifoo_py.validation.translation import controller_fields, plant_fields
+from matlab_compat.octave import OctaveError
 
 AGREEMENT = 1e-4
 """Two evaluations of one value may differ by this share of it."""
@@ -52,6 +53,8 @@ def assess_in_octave(
         problem.Ts,
         timeout=60 + sum(1 + (n / 50) ** 3 for n in states),
     )
+    if "error" in found:
+        raise OctaveError(found["error"])
     weights = [spec.weight for spec in problem.specs]
     values, margins = found["values"].ravel() * weights, found["margins"].ravel()
     return summarize(problem, controller, values.tolist(), margins.tolist())
@@ -91,9 +94,13 @@ def disagreements(
             (measure.name, replace(spec, measure=measure), ours.values[i], theirs.values[i]),
             ("stability margin", poles, ours.margins[i], theirs.margins[i]),
         ):
-            if not agree(measured, controller, one, other):
-                found = f"{one:.9g} by our measures, {other:.9g} by Octave"
-                yield f"plant {i + 1}: the {what} is {found}"
+            if agree(measured, controller, one, other):
+                continue
+            margin = max(abs(ours.margins[i]), abs(theirs.margins[i]))
+            if math.inf in (one, other) and margin < 10 * _rounding_spread(poles, controller):
+                continue  # Rounding alone decides whether this loop is stable.
+            found = f"{one:.9g} by our measures, {other:.9g} by Octave"
+            yield f"plant {i + 1}: the {what} is {found}"
 
 
 def agree(spec: Spec, controller: Controller, one: float, other: float) -> bool:

@@ -90,3 +90,26 @@ def test_a_multiple_pole_is_allowed_its_lost_digits_and_a_simple_one_is_not():
     assert agree(abscissa([-1] * 6), zero, -0.997, -1)
     assert not agree(abscissa([-1] * 6), zero, -0.8, -1)
     assert not agree(abscissa(range(-6, 0)), zero, -0.997, -1)
+
+
+@pytest.mark.octave
+@pytest.mark.parametrize("letter", "htr")
+@pytest.mark.parametrize("Ts", [0, 0.1])
+def test_a_pole_on_the_boundary_is_unstable_in_any_coordinates(stand_in, letter, Ts):
+    poles, controller = np.diag([1, 0.5, 0.2] if Ts else [0, -1, -2]), Controller(d=-0.1, Ts=Ts)
+    for seed in (4, 5, 6):
+        Q = np.linalg.qr(np.random.default_rng(seed).normal(size=(3, 3)))[0]
+        plant = {"A": Q @ poles @ Q.T, "B1": Q[:, 1:], "B2": Q[:, 1], "C1": Q.T, "C2": Q[:, 1]}
+        problem = parse_call(plant | {"Ts": Ts}, letter).problem
+        theirs = assess_in_octave(stand_in.session, problem, controller)
+        assert (theirs.objective, theirs.status) == (inf, "not stabilized")
+        assert not list(disagreements(problem, controller, assess(problem, controller), theirs))
+
+
+@pytest.mark.parametrize(("pole", "count"), [(-1e-17, 0), (-1e-9, 1)])
+def test_only_rounding_excuses_an_infinite_norm_beside_a_finite_one(pole, count):
+    plant = {"A": np.diag([pole, -1]), "B1": [0, 1], "B2": [0, 1], "C1": [0, 1], "C2": [0, 1]}
+    problem, controller = parse_call(plant, "t").problem, Controller(d=-1)
+    found = replace(assess(problem, controller), margins=(-pole,))
+    one, other = replace(found, values=(0.5,)), replace(found, values=(inf,))
+    assert len(list(disagreements(problem, controller, one, other))) == count

@@ -10,9 +10,21 @@ function found = hifoo_py_evaluate (specs, K, Ts)
       [A, B, C, D] = deal (K.a, K.b, K.c, K.d);
     end
     if all (isfinite ([A(:); B(:); C(:); D(:)]))
-      found.margins(i) = (Ts ~= 0) - edge (A, Ts);
-      found.values(i) = measure (spec, A, B, C, D, Ts);
+      try
+        found.margins(i) = stability_margin (A, Ts);
+        found.values(i) = measure (spec, A, B, C, D, Ts);
+      catch failure
+        found.error = failure.message;  % oct2py garbles an error that is raised this deep
+      end
     end
+  end
+end
+
+function value = stability_margin (A, Ts)
+  % The distance to instability. A pole within rounding of the boundary lies on it.
+  value = (Ts ~= 0) - edge (A, Ts);
+  if ~isempty (A) && abs (value) <= 4 * eps * norm (balance (A), 1)
+    value = 0;
   end
 end
 
@@ -77,7 +89,7 @@ end
 
 function value = system_norm (A, B, C, D, Ts, kind)
   % Octave's norm is the L-infinity norm of an unstable system, and good to 1% unless told.
-  if edge (A, Ts) >= (Ts ~= 0) || (kind == 2 && Ts == 0 && any (D(:)))
+  if stability_margin (A, Ts) <= 0 || (kind == 2 && Ts == 0 && any (D(:)))
     value = Inf;
   elseif isempty (A) && kind == 2
     value = norm (D, 'fro');
