@@ -33,8 +33,8 @@ def sweep_order(P: Any, *args: Any, orders: Any = None, **keywords: Any) -> Orde
 
     Ctrl-C raises a `KeyboardInterrupt` whose `sweep` holds the finished designs.
 
-    >>> P = dict(A=[[0, 1], [-1, 0]], B1=[0, 1], B2=[0, 1], C1=[[1, 0], [0, 0]], C2=[0, 1],
-    ...          D12=[0, 1])
+    >>> P = dict(A=[[0, 1], [-1, 0]], B1=[[1, 0], [0, 1]], B2=[0, 1], C1=[[1, 0], [0, 0]],
+    ...          C2=[0, 1], D12=[0, 1])
     >>> sweep_order(P, [0, 1], 't', {'prtlevel': 0}).orders.tolist()
     [0, 1]
     """

@@ -85,6 +85,7 @@ def test_step_responses_match_scipy(mixed):
     assert found[-1] == pytest.approx(-1, abs=0.01)
 
 
+@pytest.mark.filterwarnings("ignore:.*marginally stable")
 def test_a_stiff_loop_is_followed_until_it_settles():
     stiff = {"A": np.diag([-1e8, -1]), "B1": [1, 1], "B2": [1, 0], "C1": [1, 1], "C2": [1, 0]}
     times, found = lines(plots.step_response, design(stiff, "+", QUICK))["w1 → z1"]
