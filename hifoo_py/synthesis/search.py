@@ -44,6 +44,7 @@ class Search:
         size, cost, effort = landscape.coordinates.size, landscape.cost, settings.effort
         self._landscape, self._random = landscape, self.race.run.random(landscape.problem.order)
         self._owed = settings.starts or 0  # random starts that were asked for and have yet to run
+        self._is_thorough = effort > 1 or self._owed > _FIELD
         # Dear evaluations get more time, but fewer of them.
         seconds = 0.2 * math.sqrt(cost / 3e-5 * (1 + size / 10))
         self._is_smooth = [type(term.measure) for term in landscape.recipe.terms] == [H2Norm]
@@ -172,7 +173,8 @@ class Search:
         if self.lower is not None:
             count = self._width // 4
             field += [starts.extended(landscape, self.lower, random) for _ in range(count)]
-        wants_riccati = not (leader.stable and self._is_smooth) and not landscape.problem.order
+        is_easy = leader.stable and self._is_smooth and not self._is_thorough
+        wants_riccati = not is_easy and not landscape.problem.order
         if heat == 1 and wants_riccati and not (self.given and settings.starts):
             field += self._riccati_starts()
         return field + self._fresh_starts(len(field))
@@ -194,6 +196,8 @@ class Search:
         weights: tuple[float, ...] = (1e-1, 1e-4) if order < 3 else (1e-2, 1e-6)
         if order >= self.drafts.states:
             weights = (1e-2, 1e-4, 1e-6, 1e-8, 1e-10, 1e-12)
+        elif not order and self._is_thorough:
+            weights = (1e-2, 1e-4, 1e-6, 1e-8)
         elif not order and self._leader.stable:
             weights = (1e-2,)
         return [
