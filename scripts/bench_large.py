@@ -33,7 +33,11 @@ from hifoo_py.model.plant import SIGNALS
 from hifoo_py.synthesis.large.loops import quick_value
 
 OPTIONS = {"seed": 0, "workers": 1, "prtlevel": 0}
-HF2D = [f"HF2D{name}" for name in ["1", "2", "3", "4", "5", "6", "7", "8", "9", "_CD1", "_CD2", "_CD3", "_IS1", "_IS2", "_IS3", "_IS4"]]
+HF2D = [
+    f"HF2D{family}{number}"
+    for family, count in (("", 9), ("_CD", 3), ("_IS", 4))
+    for number in range(1, count + 1)
+]
 warnings.simplefilter("ignore", HifooWarning)
 
 

@@ -21,8 +21,7 @@ from hifoo_py.synthesis.large.watch import Watch
 from hifoo_py.synthesis.outcome import Outcome
 from hifoo_py.synthesis.run import Run
 
-_CONFIRMATION_COST = 2e-8
-"""Nominal seconds for each cube of the states."""
+_CERTIFICATE_EVALUATIONS = 3
 
 
 def design_any_size(problem: Problem, run: Run) -> Outcome:
@@ -44,7 +43,7 @@ def design_any_size(problem: Problem, run: Run) -> Outcome:
             trial = rounds.best
         finding = replace(finding, assessment=trial.assessment)
         certificate, reason = Certificate(), run.cut_short or finding.stop_reason
-        if not (run.cut_short or problem.specs[0].measure.stops_when_stable):
+        if _has_time_to_certify(models, run) and not problem.specs[0].measure.stops_when_stable:
             with watch.block():
                 watch.arm()
                 certificate, reason = certified(
@@ -76,7 +75,12 @@ def assess_any_size(problem: Problem, controller: Controller) -> Assessment:
 def _confirm_from_now(models: list[FullModel | None], seconds: float = math.inf) -> None:
     """A dense computation cannot be interrupted, so it is begun only if it should end in time."""
     for model in filter(None, models):
-        model.confirms = _CONFIRMATION_COST * model.states**3 < seconds
+        model.confirms = model.dense_seconds < seconds
+
+
+def _has_time_to_certify(models: list[FullModel | None], run: Run) -> bool:
+    need = _CERTIFICATE_EVALUATIONS * sum(model.step_seconds for model in models if model)
+    return not run.cut_short and time.time() + need < run.deadline
 
 
 def _was_misjudged(quick: Assessment, careful: Assessment) -> bool:

@@ -78,6 +78,16 @@ class FullModel:
         return small and memory.dense_need(*self._loop_size) <= memory.installed_memory()
 
     @property
+    def dense_seconds(self) -> float:
+        """The nominal time of a dense evaluation, which nothing interrupts."""
+        return 2e-8 * self.states**3
+
+    @property
+    def step_seconds(self) -> float:
+        """The same for the plant as it is worked on; sparse steps are short."""
+        return self.dense_seconds if isinstance(self.plant, Plant) else 0.0
+
+    @property
     def is_confirming(self) -> bool:
         return self.confirms and self.states <= CONFIRMED_UP_TO and self.may_be_dense
 
@@ -88,7 +98,7 @@ class FullModel:
 
     def close(self, controller: Controller, *, read: bool = True) -> FullLoop | None:
         """The loop, with its measures taken if `read`. None if the loop is not well posed."""
-        self.watch()
+        self.watch(self.step_seconds)
         measures = self.measures if read else []
         if isinstance(self.plant, SparsePlant) and not self.is_confirming:
             try:

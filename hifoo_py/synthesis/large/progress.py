@@ -9,7 +9,7 @@ from hifoo_py.synthesis.large.full import Trial
 
 AGREEMENT = 1e-4
 """A prediction this close to the full value ends the rounds."""
-_MISLEADING = 0.1
+_MISLEADING = 0.06
 """After an error this large, the search begins afresh and not from where it ended."""
 _SEARCHES_AFTER_SUCCESS = 2
 _ZERO = 1e-7

@@ -4,6 +4,7 @@ The whole search runs on coarse models. Its winner is polished on fine ones, and
 rounds end when the fine models predicted the check, and the coarse ones had not misled.
 """
 
+import math
 import time
 from dataclasses import replace
 
@@ -35,7 +36,8 @@ _FINE_TOLERANCE = 3e-4
 _SHORT_EFFORT = 0.3
 _MAX_ROUNDS = 14
 _WORTH_AN_ORDER = 1e-3
-_MAX_RIVALS, _WORTH_A_HEARING = 16, 2e-3
+_MAX_RIVALS = 16
+_WILD, _PRICE_OF_WILD = 5.0, 0.5
 _HOP, _MAX_HOPS, _WORTH_A_HOP = 3.0, 5, 3e-3
 
 
@@ -131,28 +133,28 @@ class Rounds:
             is_over = run.cut_short or found.stop_reason is StopReason.NO_FREEDOM
             if is_over or self._is_whole or problem.specs[0].measure.stops_when_stable:
                 return coarse, found, (coarse, found.assessment)
-            start = self._most_credible(problem, progress, coarse, found)
-            promised = found.assessment if start is found.controller else coarse.assess(start)
-            promise = coarse, promised
+            start, found = self._most_credible(problem, run, progress, coarse, found)
+            promise = coarse, found.assessment
         else:
             start, promise = progress.start, None
         fine = self._surrogate(problem, progress, start)
         return fine, self._polish(fine, run, fine.stabilized(start, progress.anchor)), promise
 
     def _most_credible(
-        self, problem: Problem, progress: Progress, coarse: Surrogate, found: Finding
-    ) -> Controller:
-        """The search's winner, or a rival if the winner lived on the coarse models' errors."""
+        self, problem: Problem, run: Run, progress: Progress, coarse: Surrogate, found: Finding
+    ) -> tuple[Controller, Finding]:
+        """The winner, or a rival if it lived on the coarse models' errors; and the last search."""
         plants = {each.model: each.referee() for each in self.reductions}
         referee = Surrogate.of(problem, self.models, plants, progress.nearest, progress.safety)
-        best, least = found.controller, referee.merit(found.controller)
-        for rival in found.rivals[1:_MAX_RIVALS]:
-            # A finer model seldom flatters, so those that were behind already need no hearing.
-            if coarse.merit(rival) > least - _WORTH_A_HEARING * min(abs(least), 1e300):
-                break
-            if (merit := referee.merit(rival)) < least:
-                best, least = rival, merit
-        return best
+        best = referee.best_of([found.controller, *found.rivals[1:_MAX_RIVALS]], coarse)
+        gain, size = np.linalg.norm(found.controller.matrix), abs(found.assessment.objective)
+        if gain > _WILD * np.linalg.norm(best.matrix) and size < math.inf and not run.cut_short:
+            # Such a winner outpaced the sound starts before they had converged: price its gain.
+            weight = problem.gain_weight + _PRICE_OF_WILD * size / float(gain)
+            priced = coarse.problem.replace(gain_weight=weight)
+            found = self._run(priced, _with_effort(run, 2 * _SHORT_EFFORT), None, Scope.SCOUT)
+            best = referee.best_of([best, *found.rivals[:_MAX_RIVALS]], coarse)
+        return best, found
 
     def _hop(self, problem: Problem, run: Run, progress: Progress) -> None:
         """Look at higher gains, which the models know nothing of, for as long as that pays."""

@@ -46,7 +46,7 @@ class Subspace:
 
     def learn(self, loop: FullLoop, size: int, memory: float, *, read: bool = True) -> None:
         """Add a loop, for models of about this size. What was known is weighted by `memory`."""
-        self._model.watch()
+        self._model.watch(self._model.step_seconds)
         poles_matter = not all(measure.is_norm for measure in self._model.measures)
         level = _vantage(loop, poles_matter)
         detail = adi.FINE

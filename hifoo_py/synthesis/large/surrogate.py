@@ -15,6 +15,7 @@ from hifoo_py.synthesis.large.reduction import discrepancy
 
 _RETREAT = 1, 0.9, 0.7, 0.3, 0.1, 0.03, 1e-2, 1e-3, 1e-4
 _NEAR_BOUND = 1e-3
+_WORTH_A_HEARING = 2e-3
 _MUCH_ENERGY = 1e-3
 """From this part of the H2 norm on, what a model lacks is put back as a state of its own."""
 
@@ -63,7 +64,18 @@ class Surrogate:
             margins.append(stability_margin(loop) if loop else -math.inf)
         return summarize(self.problem, controller, values, margins)
 
-    def merit(self, controller: Controller) -> float:
+    def best_of(self, controllers: list[Controller], coarse: "Surrogate") -> Controller:
+        """The one that does best here. After the first they come as the coarse models rank them."""
+        best, least = controllers[0], self._merit(controllers[0])
+        for rival in controllers[1:]:
+            # A finer model seldom flatters, so those that were behind already need no hearing.
+            if coarse._merit(rival) > least - _WORTH_A_HEARING * min(abs(least), 1e300):
+                break
+            if (merit := self._merit(rival)) < least:
+                best, least = rival, merit
+        return best
+
+    def _merit(self, controller: Controller) -> float:
         """The objective, raised for each bound that is violated."""
         found, Ts = self.assess(controller), self.problem.Ts
         if math.inf in found.values:

@@ -21,10 +21,11 @@ class Watch:
     def __init__(self, run: Run | None = None) -> None:
         self._run, self._since, self._is_armed = run, math.inf, False
 
-    def __call__(self) -> None:
+    def __call__(self, ahead: float = 0.0) -> None:
+        """`ahead` is the seconds that the next step is expected to take."""
         if self._run is not None and self._run.cut_short:
             self._since = min(self._since, self._run.deadline, now := time.time())
-            if self._is_armed and now >= self._since + GRACE:
+            if self._is_armed and now + ahead >= self._since + GRACE:
                 raise _Abandoned
 
     def arm(self) -> None:
