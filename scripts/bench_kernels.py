@@ -75,7 +75,7 @@ CASES = {
 
 def kernel_call(measure, loop, warm):
     S = np.block([[loop.A, loop.B], [loop.C, loop.D]]) if measure.uses_channels else loop.A
-    link = Interconnection(len(loop.A), S, np.zeros((0, 0)), np.zeros((0, 0)), None, loop.Ts)
+    link = Interconnection(len(loop.A), S, S[:, :1], S[:1], None, loop.Ts)
     kernel = measure.kernel(link, Settings().hinf_tolerance)
 
     def call():

@@ -1,9 +1,37 @@
 """The compiled kernels, where the install could build them."""
 
+import numpy as np
+
+from hifoo_py.arrays import Array
 from hifoo_py.extensions import load_extension
+from hifoo_py.measures.realization import balancing_scales
+from hifoo_py.measures.spectrum import margins, spectrum
 from hifoo_py.model import Interconnection
 
 kernels = load_extension("hifoo_py.measures._kernels")
+
+_LEAST_MARGIN = 2e-13
+"""Of the largest entry of A. At a tenth of this, a kernel cannot tell that a loop is stable."""
+
+
+def serves_norms(link: Interconnection) -> bool:
+    """Whether there are kernels, and no pole that feedback cannot move is too slow for them."""
+    if kernels is None or not (n := link.states):
+        return kernels is not None
+    A = link.M[:n, :n]
+    scales = balancing_scales(A)
+    size = float(np.abs(A * scales / scales[:, None]).max())
+
+    def has_slow_pole(A: Array) -> bool:
+        if np.abs(margins(np.linalg.eigvals(A), link.Ts)).min() >= _LEAST_MARGIN * size:
+            return False
+        distances = margins(spectrum(A, link.Ts).poles, link.Ts)
+        return bool(((distances > 0) & (distances < _LEAST_MARGIN * size)).any())
+
+    L, R = link.L[:n], link.R[:, :n]
+    feedback = L @ np.cos(np.arange(L.shape[1] * len(R)) ** 2).reshape(-1, len(R)) @ R
+    strength = np.abs(feedback * scales / scales[:, None]).max() or 1
+    return not (has_slow_pole(A + size / strength * feedback) and has_slow_pole(A))
 
 
 def shape(link: Interconnection) -> tuple[int, int, int]:

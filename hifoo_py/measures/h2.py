@@ -49,6 +49,6 @@ class H2Norm(Measure):
         return Evaluation(value, gradient / (value or 1))
 
     def kernel(self, link: Interconnection, tolerance: float) -> Any:
-        if compiled.kernels is None:
+        if not compiled.serves_norms(link):
             return None
         return compiled.kernels.H2Kernel(*compiled.shape(link), bool(link.Ts))

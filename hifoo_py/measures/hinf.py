@@ -44,13 +44,13 @@ class HinfNorm(Measure):
             return Evaluation(math.inf)
 
     def kernel(self, link: Interconnection, tolerance: float) -> Any:
+        if not compiled.serves_norms(link):
+            return None
         return peak_kernel(*compiled.shape(link), link.Ts, tolerance)
 
 
 def peak_kernel(states: int, rows: int, columns: int, Ts: float, tolerance: float) -> Any:
     """The compiled H-infinity norm of a system matrix of this size."""
-    if compiled.kernels is None:
-        return None
     kernel = compiled.kernels.HinfKernel(states, rows, columns, tolerance, bool(Ts))
     return compiled.kernels.BilinearKernel(kernel) if Ts else kernel
 
@@ -92,7 +92,7 @@ def _first_grid(poles: ComplexArray) -> Array:
     sizes = np.abs(poles)
     high = 10 * sizes.max() + 1e-100
     low = max(sizes.min() / 10, 1e-40 * high)
-    span = np.geomspace(low, high, 2 + int(4 * math.log10(high / low)))
+    span = low * 10 ** (np.arange(2 + int(4 * math.log10(high / low))) / 4)
     sharp = poles[poles.imag > np.abs(poles.real)]
     return np.concatenate([[0], span, sharp.imag, sharp.imag + sharp.real, sharp.imag - sharp.real])
 
@@ -100,15 +100,19 @@ def _first_grid(poles: ComplexArray) -> Array:
 def hamiltonian_roots(loop: ClosedLoop, level: float) -> Any:
     """Eigenvalues among which is iw wherever a singular value of G(iw) equals `level`."""
     B, C, D = loop.B / math.sqrt(level), loop.C / math.sqrt(level), loop.D / level
+    A, n = loop.A, len(loop.A)
+    H = np.zeros((2 * n, 2 * n))
+    H[:n, :n], H[n:, :n], H[n:, n:] = A, -C.T @ C, -A.T
+    if not D.any():
+        H[:n, n:] = B @ B.T
+        return np.linalg.eigvals(H)
     R = np.eye(D.shape[1]) - D.T @ D
-    if np.linalg.norm(D, 2) > 1 - 1e-4:  # R is nearly singular, so it stays in a pencil.
-        A, rate = loop.A, np.abs(loop.A).max(initial=0)
-        last = rate * np.hstack([D.T @ C, B.T, -R])
-        M = np.block([[A, np.zeros_like(A), B], [-C.T @ C, -A.T, -C.T @ D], [last]])
-        scales, E = balancing_scales(M), np.diag(np.arange(len(M)) < 2 * len(A)).astype(float)
-        roots = linalg.eigvals(M * scales / scales[:, None], E, check_finite=False)
-        return roots[np.abs(roots) <= 1e30 * rate]
-    coupling = np.linalg.solve(R, D.T @ C)
-    F = loop.A + B @ coupling
-    top = np.hstack([F, B @ np.linalg.solve(R, B.T)])
-    return np.linalg.eigvals(np.vstack([top, np.hstack([-C.T @ (C + D @ coupling), -F.T])]))
+    columns, rows = np.concatenate([B, -C.T @ D]), np.concatenate([D.T @ C, B.T], axis=1)
+    if np.linalg.eigvalsh(R)[0] > 2e-4:
+        return np.linalg.eigvals(H + columns @ np.linalg.solve(R, rows))
+    # R is nearly singular, so it stays in a pencil, with the units of A.
+    rate = np.abs(A).max(initial=0)
+    M = np.block([[H, columns], [rate * rows, -rate * R]])
+    scales, E = balancing_scales(M), np.diag(np.arange(len(M)) < 2 * n).astype(float)
+    roots = linalg.eigvals(M * scales / scales[:, None], E, check_finite=False)
+    return roots[np.abs(roots) <= 1e30 * rate]

@@ -39,7 +39,7 @@ class Lyapunov:
 
 def _solve(T: Array, Q: Array, W: Array) -> Array:
     Y = Q @ _sylvester(T, T, -Q.T @ W @ Q) @ Q.T
-    return (Y + Y.T) / 2
+    return np.asarray((Y + Y.T) / 2)
 
 
 def _sylvester(S: Array, T: Array, W: Array) -> Any:

@@ -8,7 +8,9 @@ from hifoo_py.measures.response import StiffResponse
 _PEAKS = 6
 """How many are climbed at once."""
 _MAX_ROUNDS = 25
-_TOLERANCE = 1e-11
+_TOLERANCE = 1e-10
+_STENCIL = np.array([-0.06, -4e-3, -2e-4, 0, 2e-4, 4e-3, 0.06])
+"""In widths of a peak's bracket. However good the guess, the next bracket is as tight."""
 _RESOLUTION = 1e-6
 """Of the distance to the nearest pole. Between closer samples, rounding could fake a peak."""
 
@@ -16,7 +18,8 @@ _RESOLUTION = 1e-6
 class GainSamples:
     def __init__(self, response: StiffResponse) -> None:
         self._response = response
-        self._frequencies, self._gains = np.zeros(0), np.zeros(0)
+        self._frequencies: Array = np.zeros(0)
+        self._gains: Array = np.zeros(0)
 
     @property
     def highest(self) -> tuple[float, float]:
@@ -29,10 +32,10 @@ class GainSamples:
         for _ in range(_MAX_ROUNDS):
             if not len(frequencies := self._unseen(frequencies)):
                 return
-            merged = np.append(self._frequencies, frequencies)
+            merged = np.concatenate([self._frequencies, frequencies])
             order = np.argsort(merged)
             self._frequencies = merged[order]
-            self._gains = np.append(self._gains, self._response.gains(frequencies))[order]
+            self._gains = np.concatenate([self._gains, self._response.gains(frequencies)])[order]
             frequencies = self._next_steps(max(floor, self._gains.max()))
 
     def _unseen(self, frequencies: Array) -> Array:
@@ -48,10 +51,10 @@ class GainSamples:
         return np.asarray(new[gaps > near])
 
     def _next_steps(self, best: float) -> Array:
-        """For each open peak: its likely top, a point as far beyond, and one on its wider side."""
+        """For each open peak: its likely top, and points on both sides of that."""
         w, g = self._frequencies, self._gains
         peaks = 1 + np.flatnonzero((g[1:-1] >= g[:-2]) & (g[1:-1] >= g[2:]) & (g[1:-1] > best / 2))
-        steps: list[float] = []
+        steps = []
         for i in peaks[np.argsort(-g[peaks])]:
             below, above = w[i] - w[i - 1], w[i + 1] - w[i]
             # For one resonance, 1 / gain^2 is a parabola.
@@ -61,8 +64,8 @@ class GainSamples:
             if room < _TOLERANCE or (g[i] / best) ** 2 < 1 - 2 * room:
                 continue
             top = (left * above**2 - right * below**2) / (left * above + right * below) / 2
-            wider = above if above > below else -below
-            steps += [w[i] + top, w[i] + min(max(2 * top, -below), above), w[i] + wider / 16]
-            if len(steps) == 3 * _PEAKS:
+            stencil = top + (below + above) * _STENCIL
+            steps.append(w[i] + stencil[(-below < stencil) & (stencil < above)])
+            if len(steps) == _PEAKS:
                 break
-        return np.array(steps)
+        return np.concatenate(steps) if steps else np.zeros(0)

@@ -8,7 +8,7 @@ import numpy as np
 
 from hifoo_py.measures import compiled
 from hifoo_py.measures.abscissa import SpectralAbscissa
-from hifoo_py.measures.stability_radius import InverseStabilityRadius
+from hifoo_py.measures.stability_radius import InverseStabilityRadius, resolvent_kernel
 from hifoo_py.model import ClosedLoop, Evaluation, Interconnection, Measure, checks
 
 _MAX_STEPS = 100
@@ -57,9 +57,9 @@ class PseudospectralAbscissa(Measure):
 
     def kernel(self, link: Interconnection, tolerance: float) -> Any:
         spectrum = SpectralAbscissa().kernel(link, tolerance)
-        if spectrum is None or not self.epsilon:
+        if spectrum is None or not (self.epsilon and link.states):
             return spectrum
-        resolvent = InverseStabilityRadius().kernel(link, tolerance)
+        resolvent = resolvent_kernel(link, tolerance)
         return compiled.kernels.PseudospectralKernel(
             spectrum, resolvent, self.epsilon, bool(link.Ts)
         )

@@ -10,6 +10,7 @@ from scipy import linalg
 from hifoo_py.arrays import Array, ComplexArray
 from hifoo_py.measures import precise
 from hifoo_py.measures.realization import balancing_scales, reciprocal, rescaled
+from hifoo_py.measures.transfer import largest_gains
 from hifoo_py.model import ClosedLoop
 
 _BATCHED_STATES = 24
@@ -43,8 +44,8 @@ class Response:
                 return np.concatenate([self._triangular_gains(part) for part in parts])
             return np.array([self._triangular_gain(frequency) for frequency in frequencies])
         shifted = 1j * frequencies[:, None, None] * self._identity - loop.A
-        G = loop.C @ np.linalg.solve(shifted, loop.B) + loop.D
-        return np.asarray(np.linalg.svd(G, compute_uv=False)[:, 0])
+        G: Any = loop.C @ np.linalg.solve(shifted, loop.B) + loop.D
+        return largest_gains(G)
 
     def _triangular_gains(self, frequencies: Array) -> Array:
         """Back substitution for all frequencies at once, so that matrix products do the work."""
@@ -60,7 +61,7 @@ class Response:
             for i in range(end - 1, first - 1, -1):
                 X[i] = (X[i] - negated[i, i + 1 : end] @ X[i + 1 : end]) / (points - poles[i])
         G = (C @ X).reshape(len(C), len(frequencies), -1).swapaxes(0, 1)
-        return np.asarray(np.linalg.svd(G + D, compute_uv=False)[:, 0])
+        return largest_gains(G + D)
 
     def _triangular_gain(self, frequency: float) -> float:
         assert self._triangular is not None

@@ -30,10 +30,16 @@ class InverseStabilityRadius(Measure):
         return Evaluation(peak.value, peak.gradient[:n, :n], peak.frequency)
 
     def kernel(self, link: Interconnection, tolerance: float) -> Any:
-        if compiled.kernels is None or not (n := link.states):
+        if not (link.states and compiled.serves_norms(link)):
             return None
-        peak = peak_kernel(n, 2 * n, 2 * n, link.Ts, tolerance)
-        return compiled.kernels.ResolventKernel(*compiled.shape(link), peak)
+        return resolvent_kernel(link, tolerance)
+
+
+def resolvent_kernel(link: Interconnection, tolerance: float) -> Any:
+    """The compiled peak of (sI - A)^-1, for loops with states."""
+    n = link.states
+    peak = peak_kernel(n, 2 * n, 2 * n, link.Ts, tolerance)
+    return compiled.kernels.ResolventKernel(*compiled.shape(link), peak)
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from hifoo_py import measures
-from hifoo_py.model import ClosedLoop
+from hifoo_py.model import ClosedLoop, Interconnection, Plant
 from tests.support.systems import (
     KINDS,
     both_times,
@@ -133,6 +133,22 @@ def test_kernels_in_threads_share_nothing():
     with ThreadPoolExecutor(4) as pool:
         together = list(pool.map(lambda loop: by_kernel(HINF, loop).value, loops))
     assert together == [by_kernel(HINF, loop).value for loop in loops]
+
+
+@needs_kernels
+@pytest.mark.parametrize("order", [0, 2])
+@pytest.mark.parametrize("measure", MEASURES[4:], ids=lambda m: type(m).__name__)
+@pytest.mark.parametrize(
+    ("slow", "controlled", "served"),
+    [(1e-8, 0, False), (1e-8, 1, True), (1e-3, 0, True), (0, 0, True)],
+)
+def test_a_fixed_pole_too_slow_for_a_kernel_leaves_the_norm_to_the_twin(
+    measure, order, slow, controlled, served
+):
+    A = [[1, 1, 1], [0, -1e8, 0], [0, 0, -slow]]
+    ones = np.ones((3, 1))
+    plant = Plant(A=A, B1=ones, B2=[[0], [1e8], [controlled * 1e8]], C1=ones.T, C2=[[1, 0, 0]])
+    assert (measure.kernel(Interconnection.of_plant(plant, order), 1e-7) is not None) == served
 
 
 def test_the_twins_can_be_chosen_and_load_quickly():

@@ -55,7 +55,7 @@ def test_absent_blocks_are_zero_and_any_real_type_is_taken():
 
 
 def test_a_mass_matrix_is_solved_out_unless_it_is_singular():
-    assert SparsePlant(**BLOCKS, E=2 * np.eye(3)).dense().B2 == pytest.approx(0.5)
+    assert pytest.approx(0.5) == SparsePlant(**BLOCKS, E=2 * np.eye(3)).dense().B2
     with pytest.raises(HifooError, match="E is singular"):
         SparsePlant(**BLOCKS, E=np.diag([1, 1, 0])).dense()
     with pytest.raises(HifooError, match="E is 2x2"):

@@ -116,7 +116,8 @@ def system_matrix(measure, loop):
 
 
 def kernel_for(measure, loop, tolerance=1e-9):
-    link = Interconnection(len(loop.A), system_matrix(measure, loop), None, None, None, loop.Ts)
+    S = system_matrix(measure, loop)
+    link = Interconnection(len(loop.A), S, np.eye(len(S)), np.eye(S.shape[1]), None, loop.Ts)
     return measure.kernel(link, tolerance)
 
 
