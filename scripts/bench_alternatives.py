@@ -91,17 +91,23 @@ def with_scipy(problem: Problem, limit: float, seed: int) -> tuple[float, float]
         return plant.lft(controller, P.controls, P.measurements)
 
     def abscissa(x: Array) -> float:
-        return float(loop(x).poles().real.max())
+        try:
+            return float(loop(x).poles().real.max())
+        except ValueError:  # python-control refuses a loop with huge gains as ill-posed.
+            return math.inf
 
     def once_stable(intermediate_result: optimize.OptimizeResult) -> None:
         if intermediate_result.fun < 0:
             raise StopIteration
 
     def norm(x: Array) -> float:
-        closed = loop(x)
-        if closed.poles().real.max() >= 0:  # The norm would be the L-infinity norm.
+        try:
+            closed = loop(x)
+            if closed.poles().real.max() >= 0:  # The norm would be the L-infinity norm.
+                return math.inf
+            value = float(control.norm(closed, "inf", print_warning=False))
+        except (ValueError, ArithmeticError):
             return math.inf
-        value = float(control.norm(closed, "inf", print_warning=False))
         if value < (records[-1][0] if records else math.inf):
             records.append((value, time.process_time() - began, x.copy()))
         return value
