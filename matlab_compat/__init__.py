@@ -7,23 +7,20 @@ from matlab_compat.arrays import (
     Inf,
     NaN,
     diag,
-    eig,
     eye,
-    horzcat,
     inf,
     nan,
     ones,
     pi,
     size,
-    vertcat,
     zeros,
 )
 from matlab_compat.cells import Cell, cell, cellarray, iscell
-from matlab_compat.interconnections import augw, blkdiag, feedback, lft
+from matlab_compat.interconnections import augw, blkdiag, feedback, horzcat, lft, vertcat
 from matlab_compat.literals import mat
 from matlab_compat.matfile import MatFileError, load, save
 from matlab_compat.structs import Struct, fieldnames, isfield, isstruct, rmfield, struct
-from matlab_compat.systems import norm, ss, ssdata, tf
+from matlab_compat.systems import eig, norm, ss, ssdata, tf
 
 __all__ = [
     "Cell",

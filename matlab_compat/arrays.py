@@ -96,26 +96,10 @@ def diag(value: Any, offset: int = 0) -> Matrix:
     return np.diag(matrix, offset).reshape(-1, 1).copy() if matrix.size else matrix
 
 
-def eig(value: Any) -> Matrix:
-    """The eigenvalues of a matrix, or the poles of a state-space model, as a column."""
-    matrix = value.A if hasattr(value, "nstates") and not isinstance(value, Mapping) else value
-    return np.linalg.eigvals(as_matrix(matrix, "eig")).reshape(-1, 1)
-
-
 def diagonal_blocks(blocks: Sequence[Any]) -> Matrix:
     """The block-diagonal matrix; an m-by-0 block adds m rows of zeros."""
     matrices = [as_matrix(block, "blkdiag") for block in blocks]
     return np.asarray(linalg.block_diag(np.zeros((0, 0)), *matrices))
-
-
-def horzcat(*blocks: Any) -> Matrix:
-    """`[a, b, ...]`."""
-    return join([as_matrix(block, "horzcat") for block in blocks], axis=1)
-
-
-def vertcat(*blocks: Any) -> Matrix:
-    """`[a; b; ...]`."""
-    return join([as_matrix(block, "vertcat") for block in blocks], axis=0)
 
 
 def join(blocks: Sequence[Matrix], axis: int) -> Matrix:

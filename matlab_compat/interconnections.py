@@ -1,4 +1,4 @@
-"""`lft`, `feedback`, `augw` and `blkdiag`, all from one way of wiring blocks together."""
+"""`lft`, `feedback`, `augw` and the concatenations, all from one way of wiring blocks together."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from matlab_compat.arrays import Matrix, as_matrix, diagonal_blocks
+from matlab_compat.arrays import Matrix, as_matrix, diagonal_blocks, join
 from matlab_compat.lti import is_model
 from matlab_compat.realizations import Realization, realize
 from matlab_compat.structs import Struct
@@ -103,6 +103,28 @@ def blkdiag(*blocks: Any) -> Any:
     if not any(map(_is_system, blocks)):
         return diagonal_blocks(blocks)
     return as_model(_side_by_side([realize(block, "blkdiag") for block in blocks], "blkdiag"))
+
+
+def horzcat(*blocks: Any) -> Any:
+    """`[a, b, ...]` of matrices or, if any block is a model, of models."""
+    return _concatenated(blocks, 1, "horzcat")
+
+
+def vertcat(*blocks: Any) -> Any:
+    """`[a; b; ...]` of matrices or, if any block is a model, of models."""
+    return _concatenated(blocks, 0, "vertcat")
+
+
+def _concatenated(blocks: Sequence[Any], axis: int, caller: str) -> Any:
+    """Models in a row add their outputs, and those in a column share their inputs."""
+    if not any(map(_is_system, blocks)):
+        return join([as_matrix(block, caller) for block in blocks], axis)
+    models = [model for block in blocks if (model := realize(block, caller)).D.size]
+    p, m = join([model.D for model in models], axis).shape
+    inputs = np.eye(m) if axis else np.tile(np.eye(m), (len(models), 1))
+    outputs = np.tile(np.eye(p), (1, len(models))) if axis else np.eye(p)
+    wiring = np.zeros((len(inputs), outputs.shape[1]))
+    return as_model(_connect(models, wiring, inputs, outputs, caller))
 
 
 def _side_by_side(blocks: Sequence[Realization], caller: str) -> Realization:

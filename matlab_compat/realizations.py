@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from matlab_compat.arrays import Matrix, as_matrix
-from matlab_compat.lti import as_state_space, is_model
+from matlab_compat.lti import ModelError, as_state_space, is_model
+from matlab_compat.lti.properties import LABELS
 from matlab_compat.structs import Struct
 
 
@@ -39,7 +40,10 @@ class Realization:
 def realize(value: Any, caller: str) -> Realization:
     """A model, a struct with fields `a b c d` (as a controller has), or a matrix of gains."""
     if is_model(value):
-        return _from_model(value, caller)
+        try:
+            return _from_model(value, caller)
+        except ModelError as error:
+            raise ModelError(f"{caller}: {error}") from None
     if not isinstance(value, Mapping):
         return from_matrices([], [], [], value, None, caller)
     fields = {name.upper(): entry for name, entry in value.items()}
@@ -50,7 +54,8 @@ def realize(value: Any, caller: str) -> Realization:
         )
     sample_time = as_matrix(fields["TS"], f"{caller}: Ts").item() if "TS" in fields else None
     A, B, C, D = (fields.get(name) for name in "ABCD")
-    return from_matrices(A, B, C, D, sample_time, caller)
+    labels = {name: value[name] for name in LABELS if name in value}
+    return replace(from_matrices(A, B, C, D, sample_time, caller), properties=labels)
 
 
 def from_matrices(A: Any, B: Any, C: Any, D: Any, Ts: float | None, caller: str) -> Realization:

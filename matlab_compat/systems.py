@@ -1,4 +1,4 @@
-"""`ss`, `tf`, `ssdata` and `norm`, with MATLAB's arguments and python-control's models."""
+"""`ss`, `tf`, `ssdata`, `eig` and `norm`, with MATLAB's arguments and python-control's models."""
 
 from __future__ import annotations
 
@@ -87,6 +87,13 @@ def ssdata(model: Any, *, nargout: int = 4) -> tuple[Any, ...]:
         raise ValueError(f"ssdata: nargout is 2 to 5, but got {nargout!r}")
     system = realize(model, "ssdata")
     return (*system.matrices, system.Ts or 0.0)[:nargout]
+
+
+def eig(value: Any) -> Any:
+    """The eigenvalues of a matrix, or the poles of a model, as a column."""
+    is_system = is_model(value) or isinstance(value, Mapping)
+    matrix = realize(value, "eig").A if is_system else as_matrix(value, "eig")
+    return np.linalg.eigvals(matrix).reshape(-1, 1)
 
 
 def norm(value: Any, kind: Any = 2, tol: float | None = None, *, nargout: int = 1) -> Any:

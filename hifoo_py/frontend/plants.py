@@ -10,6 +10,8 @@ from hifoo_py.frontend import values
 from hifoo_py.frontend.plant_structs import plant_from_struct
 from hifoo_py.model import AnyPlant, Plant, SparsePlant, limits
 from matlab_compat.lti import is_model
+from matlab_compat.matfile import MatObject
+from matlab_compat.structs import Struct
 
 _FORMS = (
     "a struct with the fields A, B2, C2..., a state-space or transfer-function model, a COMPleib "
@@ -73,6 +75,10 @@ def check_plants(
 
 
 def _find(entry: Any, nmeas: int | None, ncon: int | None) -> list[Source]:
+    if isinstance(entry, Mapping) and _is_divided_by_groups(entry):
+        from hifoo_py.frontend.plant_models import plant_from_model
+
+        return [Source(plant_from_model(_as_model(entry), nmeas, ncon))]
     if isinstance(entry, Mapping | Plant | SparsePlant):
         return [Source(entry)]
     if isinstance(entry, str) and entry in ("K", "k"):
@@ -84,6 +90,18 @@ def _find(entry: Any, nmeas: int | None, ncon: int | None) -> list[Source]:
     if not is_model(entry):
         raise HifooError(f"it is {values.describe(entry)}, but a plant is {_FORMS}.")
     return [Source(plant, is_model=True) for plant in plants_from_model(entry, nmeas, ncon)]
+
+
+def _is_divided_by_groups(struct: Mapping[str, Any]) -> bool:
+    """Whether it is a model's `a b c d` with the groups of w and u, as `save` writes one."""
+    groups = values.unwrap(struct.get("InputGroup"))
+    if not isinstance(groups, Mapping) or "B2" in struct or "b2" in struct:
+        return False
+    return not {"U1", "U2", "W"}.isdisjoint(str(name).upper() for name in groups)
+
+
+def _as_model(struct: Mapping[str, Any]) -> MatObject:
+    return MatObject("ss", Struct(values.unwrap_all(struct)))
 
 
 def _find_by_name(name: Any, nmeas: int | None, ncon: int | None) -> list[Source]:

@@ -16,6 +16,7 @@ from matlab_compat.structs import Struct
 Shape = tuple[int, ...]
 
 FUNCTION_HANDLE = "function_handle"
+_CONVERT = "convert it first: G = matlab_compat.ss(G)"
 
 
 @dataclass(eq=False, repr=False)
@@ -32,6 +33,30 @@ class MatObject:
 
     def __repr__(self) -> str:
         return f"<{self.classname} object>"
+
+    def __getattr__(self, name: str) -> Any:
+        """A model's `A`, `B`, `C`, `D` and `Ts`, as `ssdata` gives them, but read-only."""
+        from matlab_compat import lti  # It builds on this package.
+
+        if name.startswith("_") or name in self.__dataclass_fields__ or not lti.is_model(self):
+            raise AttributeError(name)
+        if name == "Ts":
+            return lti.as_state_space(self).Ts
+        if name.upper() not in ("A", "B", "C", "D"):
+            raise AttributeError(f"a loaded model has A, B, C, D and Ts. For {name}, {_CONVERT}")
+        model = lti.as_state_space(self)
+        if model.E is not None:
+            raise AttributeError(f"a large sparse model keeps its E. For {name}, {_CONVERT}")
+        matrix = getattr(model, name.upper())
+        (matrix.data if sparse.issparse(matrix) else matrix).flags.writeable = False
+        return matrix
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if (
+            name not in self.__dataclass_fields__
+        ):  # It would be ignored wherever the object is used.
+            raise AttributeError(f"a loaded object is inert. To set {name} of a model, {_CONVERT}")
+        super().__setattr__(name, value)
 
 
 def checked_shape(sizes: Iterable[int]) -> Shape:

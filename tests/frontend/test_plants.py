@@ -16,12 +16,22 @@ from hifoo_py import HifooError, HifooWarning, Plant, SparsePlant
 from hifoo_py.frontend.call import parse_call
 from hifoo_py.frontend.plants import read_plants
 from hifoo_py.model.plant import SIGNALS
-from matlab_compat import cellarray, save
+from matlab_compat import cellarray, load, save, ss
 from tests.support.calls import P2, PINF, TANKS, P
 
 
 def read(struct, fun="h", **keywords):
     return parse_call(struct, fun, **keywords).problem.specs[0].plant
+
+
+def test_a_saved_model_keeps_its_groups(tmp_path):
+    groups = {"InputGroup": {"U1": 2, "U2": 1}, "OutputGroup": {"Y1": 1, "Y2": 2}}
+    save(tmp_path / "G.mat", G=ss(-1, [[1, 2]], [[3], [4]], 0, InputDelay=[0.5, 0], **groups))
+    loaded = load(tmp_path / "G.mat").G
+    for G in (loaded, ss(loaded), loadmat(tmp_path / "G.mat")["G"]):
+        plant = read(G)
+        assert (plant.B1, plant.B2, plant.C1, plant.C2) == (2, 1, 3, 4)
+        assert plant.input_delay.tolist() == [0, 0.5]
 
 
 def random_blocks(x, u, y, w, z):

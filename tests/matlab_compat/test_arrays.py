@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from matlab_compat.arrays import Inf, NaN, diag, eig, eye, horzcat, ones, size, vertcat, zeros
+from matlab_compat import Inf, NaN, diag, eig, eye, horzcat, ones, size, vertcat, zeros
 from matlab_compat.cells import cell
 
 

@@ -11,8 +11,10 @@ from matlab_compat import (
     augw,
     blkdiag,
     cellarray,
+    eig,
     eye,
     feedback,
+    horzcat,
     lft,
     load,
     mat,
@@ -22,8 +24,10 @@ from matlab_compat import (
     ssdata,
     struct,
     tf,
+    vertcat,
 )
 from matlab_compat.octave import run_octave
+from tests.support.matfiles import matlab_model
 
 POINT = 0.3 + 0.7j
 
@@ -90,6 +94,28 @@ def test_tf_spellings_agree():
     ):
         np.testing.assert_allclose(at(model), expected)
     assert (tf("z", 0.1).Ts, tf("z").Ts, tf(1, [1, 1], 2).Ts, tf(2)(1j)) == (0.1, -1, 2, 2)
+
+
+def test_models_and_gains_are_concatenated():
+    G, H, W = random_model(2, 1), random_model(2, 2), tf(1, [1, 2])
+    P = vertcat(horzcat(G, [], H), horzcat(W, [[3, 4]]))
+    np.testing.assert_allclose(at(P), np.block([[at(G), at(H)], [at(W), 3, 4]]))
+    assert eig(W).tolist() == [[-2]]
+    with pytest.raises(ValueError, match="equally high"):
+        horzcat(G, W)
+    with pytest.raises(ValueError, match="augw: W1: it is improper"):
+        augw(W, 1 / W)
+
+
+def test_a_loaded_model_is_read_but_not_changed_unseen():
+    G = matlab_model("ss", {"a": -4, "b": 2, "c": 3, "d": 0, "e": 2, "Ts": 0.1})
+    assert (G.A, G.b, G.C, G.d, G.Ts, eig(G)) == (-2, 1, 3, 0, 0.1, -2)
+    with pytest.raises(ValueError, match="read-only"):
+        G.A[0, 0] = 1
+    with pytest.raises(AttributeError, match=r"ss\(G\)"):
+        G.InputGroup.U1 = 1
+    with pytest.raises(AttributeError, match=r"ss\(G\)"):
+        G.Ts = 1
 
 
 def test_arithmetic_on_mimo_transfer_functions_needs_no_slycot():
