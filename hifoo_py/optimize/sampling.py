@@ -90,7 +90,7 @@ class Sampler:
         descend: bool,
     ) -> tuple[float, tuple[Point, Array] | None]:
         """The hull's shortest norm, and a clearly lower point if `descend` and one turns up."""
-        bundle = [gradient * scales]
+        bundle: list[Array] = [gradient * scales]
         shortest, reach, setbacks = bundle[0], radius, 0
         length = float(np.linalg.norm(shortest))
         while length > tolerance and setbacks < 4 and not self.exhausted:

@@ -118,8 +118,8 @@ def explain(
 
 def _algebraic_gain(problem: Problem, controller: Controller) -> float:
     """The largest eigenvalue of any plant's (I - d D22)^-1, which no change of units alters."""
-    plants = [spec.plant for spec in problem.specs if spec.plant and spec.plant.D22.any()]
-    gaps = [np.abs(1 - np.linalg.eigvals(controller.d @ plant.D22)).min() for plant in plants]
+    products = [controller.d @ spec.plant.D22 for spec in problem.specs if spec.plant is not None]
+    gaps = [np.abs(1 - np.linalg.eigvals(product)).min() for product in products if product.any()]
     return 1 / max(float(min(gaps, default=1)), 1e-300)
 
 

@@ -47,7 +47,7 @@ class Landscape:
     def of(cls, problem: Problem, scaling: Scaling, tolerance: float) -> "Landscape":
         rate, Ts, structure = scaling.rate, problem.Ts, problem.structure
         scales = parameter_scales(structure, scaling.matrix(problem.order))
-        centre = np.zeros(structure.size)
+        centre: Array = np.zeros(structure.size)
         if Ts and problem.order:  # A quickly sampled controller's a is near I.
             resting = np.zeros_like(structure.offset)
             resting[: problem.order, : problem.order] = np.eye(problem.order)
@@ -117,9 +117,9 @@ def _link(problem: Problem, spec: Spec, channels: bool) -> Interconnection:
 def _fewer_rows(M: Array, L: Array, states: int) -> tuple[Array, Array]:
     """The same norms from fewer outputs: zero rows go, and a tall stack becomes its QR factor."""
     outputs = np.hstack([M[states:], L[states:]])
-    used = outputs.any(axis=1)
+    used = np.asarray(outputs.any(axis=1))
     used[0] |= not used.any()
-    outputs, columns = outputs[used], outputs.any(axis=0)
+    outputs, columns = outputs[used], np.asarray(outputs.any(axis=0))
     if len(outputs) > columns.sum() > 0:
         factor = np.linalg.qr(outputs[:, columns], mode="r")
         outputs = np.zeros((len(factor), len(columns)))

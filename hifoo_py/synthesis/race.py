@@ -124,7 +124,8 @@ class Race:
         best, settled = min(promises), _SETTLED / max(self.run.settings.effort, 1)
         # Where few starts get as far as stability, each that still might is worth its while.
         is_hard = 3 * sum(not unstable for unstable, _ in promises) < len(promises)
-        hopeful, hopeless = [], []
+        hopeful: list[int] = []
+        hopeless: list[int] = []
         for i in sorted(running, key=promises.__getitem__):
             candidate, (unstable, value) = self.entries[i], promises[i]
             if candidate.stop_reason:

@@ -74,7 +74,7 @@ def _pole_sizes(A: Array) -> Array:
     if not len(A) or sizes[0] > 0.3 * np.abs(A).max():
         return sizes
     jolt = 1 + 1e-11 * np.sin(np.arange(A.size) ** 2).reshape(A.shape)
-    return sizes[np.sort(np.abs(np.linalg.eigvals(A * jolt))) < 1.3 * sizes]
+    return np.asarray(sizes[np.sort(np.abs(np.linalg.eigvals(A * jolt))) < 1.3 * sizes])
 
 
 def response(A: Array, B: Array, C: Array, rates: Array) -> Array:

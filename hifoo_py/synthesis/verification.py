@@ -65,8 +65,8 @@ def _may_be_blurred(race: Race, candidate: Candidate, found: Verified) -> bool:
     landscape = race.landscape
     return (
         not all(term.measure.is_norm for term in landscape.recipe.terms)
-        or np.linalg.norm(candidate.best.x) > _MILD_GAIN
-        or min(found.assessment.margins) < 1e-6 * landscape.scaling.rates[-1]
+        or float(np.linalg.norm(candidate.best.x)) > _MILD_GAIN
+        or min(found.assessment.margins) < 1e-6 * float(landscape.scaling.rates[-1])
         or any(term.link.N is not None for term in landscape.recipe.terms)
     )
 
