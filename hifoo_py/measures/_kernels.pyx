@@ -12,7 +12,7 @@ from libc.stdlib cimport qsort
 from libc.string cimport memcpy, memset
 from scipy.linalg.cython_blas cimport dsyrk, dtrsm, zaxpy, zherk, ztrsm, ztrsv
 from scipy.linalg.cython_lapack cimport (
-    dgebal, dgehrd, dgesv, dggev, dhseqr, dorghr, dormhr, dpotrf, dtrsyl, zhetd2,
+    dgebal, dgehrd, dgesv, dhseqr, dorghr, dormhr, dpotrf, dtrsyl, zhetd2,
 )
 
 import numpy as np

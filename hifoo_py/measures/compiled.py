@@ -22,16 +22,18 @@ def serves_norms(link: Interconnection) -> bool:
     scales = balancing_scales(A)
     size = float(np.abs(A * scales / scales[:, None]).max())
 
-    def has_slow_pole(A: Array) -> bool:
+    def slow_margins(A: Array) -> Array:
         if np.abs(margins(np.linalg.eigvals(A), link.Ts)).min() >= _LEAST_MARGIN * size:
-            return False
-        distances = margins(spectrum(A, link.Ts).poles, link.Ts)
-        return bool(((distances > 0) & (distances < _LEAST_MARGIN * size)).any())
+            return np.zeros(0)
+        distances: Array = margins(spectrum(A, link.Ts).poles, link.Ts)
+        return distances[(distances > 0) & (distances < _LEAST_MARGIN * size)]
 
     L, R = link.L[:n], link.R[:, :n]
     feedback = L @ np.cos(np.arange(L.shape[1] * len(R)) ** 2).reshape(-1, len(R)) @ R
     strength = np.abs(feedback * scales / scales[:, None]).max() or 1
-    return not (has_slow_pole(A + size / strength * feedback) and has_slow_pole(A))
+    if not len(closed := slow_margins(A + size / strength * feedback)):
+        return True
+    return not (np.abs(closed[:, None] / slow_margins(A) - 1) < 0.01).any()
 
 
 def shape(link: Interconnection) -> tuple[int, int, int]:

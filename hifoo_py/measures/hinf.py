@@ -18,6 +18,8 @@ from hifoo_py.model import ClosedLoop, Evaluation, Interconnection, Measure
 
 _TOLERANCE = 1e-9
 _MAX_LEVELS = 30
+_QZ_STATES = 40
+"""Above this, a pencil is shifted and inverted: QZ can take ten times as long."""
 
 
 @dataclass(frozen=True)
@@ -114,5 +116,10 @@ def hamiltonian_roots(loop: ClosedLoop, level: float) -> Any:
     rate = np.abs(A).max(initial=0)
     M = np.block([[H, columns], [rate * rows, -rate * R]])
     scales, E = balancing_scales(M), np.diag(np.arange(len(M)) < 2 * n).astype(float)
-    roots = linalg.eigvals(M * scales / scales[:, None], E, check_finite=False)
-    return roots[np.abs(roots) <= 1e30 * rate]
+    M *= scales / scales[:, None]
+    if n <= _QZ_STATES:
+        roots = linalg.eigvals(M, E, check_finite=False)
+        return roots[np.abs(roots) <= 1e30 * rate]
+    shift = 1.37 * max(math.exp(np.linalg.slogdet(A)[1] / n), 1e-8 * rate)
+    inverted = np.linalg.eigvals(np.linalg.inv(M - shift * E)[: 2 * n, : 2 * n])
+    return shift + 1 / inverted[np.abs(inverted) * rate > 1e-30]

@@ -198,16 +198,16 @@ def test_the_reported_frequency_has_the_reported_gain(kind, discrete):
 @pytest.mark.parametrize("excess", [1e-2, 1e-4, 1e-6])
 def test_a_low_peak_beside_the_gain_at_infinity(slycot, excess, discrete, evaluate):
     """Just above the level |D|, the Hamiltonian is too ill-conditioned to show the peak."""
-    for seed in range(12):
+    for seed, states in enumerate([4] * 12 + [44]):
         random = np.random.default_rng(seed)
-        loop = random_loop("nearly_flat", seed, 4)
+        loop = random_loop("nearly_flat", seed, states)
         loop = replace(loop, C=-loop.B.T + excess * random.normal(size=loop.C.shape))
         # A fast high-pass channel lifts the gain at infinity to within `excess` of the peak.
         top = slycot_peak(slycot, loop)
         level = top * (1 - excess / 10)
         A, B = linalg.block_diag(loop.A, [[-300]]), linalg.block_diag(loop.B, [[300]])
         C, D = linalg.block_diag(loop.C, [[-level]]), linalg.block_diag(loop.D, [[level]])
-        Q = np.linalg.qr(random.normal(size=(5, 5)))[0]
+        Q = np.linalg.qr(random.normal(size=A.shape))[0]
         whole = ClosedLoop(Q @ A @ Q.T, Q @ B, C @ Q.T, D)
         value = evaluate(HinfNorm(), sampled(whole) if discrete else whole).value
         assert value == pytest.approx(top, rel=2e-8)

@@ -13,22 +13,17 @@ cdef class Pencil(Workspace):
     """
 
     cdef Response response
-    cdef int size, lwork
+    cdef int size
     cdef double* M
-    cdef double* E
-    cdef double* real
-    cdef double* imag
-    cdef double* divisor
-    cdef double* work
+    cdef double* solved
+    cdef int* pivots
 
     def __init__(self, Response response):
         cdef int size = 2 * response.n + response.inputs
-        self.response, self.size, self.lwork = response, size, 64 * size + 1
-        self.M, self.E = self.doubles(size * size), self.doubles(size * size)
-        self.real, self.imag = self.doubles(size), self.doubles(size)
-        self.divisor, self.work = self.doubles(size), self.doubles(self.lwork)
+        self.response, self.size, self.pivots = response, size, <int*>self.take(size, sizeof(int))
+        self.M, self.solved = self.doubles(size * size), self.doubles(size * size)
 
-    cdef void build(self, double level) noexcept nogil:
+    cdef void build(self, double level, double s) noexcept nogil:
         cdef int n = self.response.n, inputs = self.response.inputs, outputs = self.response.outputs
         cdef int ld = self.size, i, j
         cdef double shrink = 1 / (level * level), rate = self.response.form.size
@@ -37,8 +32,6 @@ cdef class Pencil(Workspace):
         cdef double* Dt = self.response.Dt
         cdef double* corner = M + 2 * n + 2 * n * ld
         memset(M, 0, ld * ld * sizeof(double))
-        memset(self.E, 0, ld * ld * sizeof(double))
-        set_identity(2 * n, self.E, ld)
         gemm(True, False, n, n, outputs, -shrink, C, outputs, C, outputs, 0, M + n, ld)
         # The last rows are multiplied by `rate`, to have the units of the others.
         gemm(False, False, inputs, n, outputs, rate * shrink, Dt, inputs, C, outputs, 0, M + 2 * n, ld)
@@ -53,22 +46,33 @@ cdef class Pencil(Workspace):
                 M[j + (2 * n + i) * ld] = self.response.Bt[i + j * inputs]
                 M[2 * n + i + (n + j) * ld] = rate * self.response.Bt[i + j * inputs]
                 M[n + j + (2 * n + i) * ld] = -M[2 * n + i + j * ld] / rate
+        for i in range(2 * n):
+            M[i + i * ld] -= s
 
-    cdef int find_roots(self, double level) noexcept nogil:
-        """Put the finite eigenvalues in `real` and `imag`; return how many."""
-        cdef int size = self.size, one = 1, count = 0, low, high, info, i
-        self.build(level)
+    cdef bint find_roots(self, double level, Hessenberg form) noexcept nogil:
+        """Leave the roots in `form`. At a real s, the inverse has the eigenvalues 1 / (root - s)."""
+        cdef int size = self.size, n = self.response.n, low, high, info, i
+        cdef double s = 0
+        cdef cplx root
+        for i in range(n):
+            s += log(hypot(self.response.form.real[i], self.response.form.imag[i]))
+        s = 1.37 * exp(s / n)  # Among the poles, but not one of them.
+        self.build(level, s)
         if not is_moderate(self.M, size * size):
-            return 0
-        dgebal(b"S", &size, self.M, &size, &low, &high, self.work, &info)
-        dggev(b"N", b"N", &size, self.M, &size, self.E, &size, self.real, self.imag, self.divisor,
-              self.M, &one, self.M, &one, self.work, &self.lwork, &info)
-        for i in range(0 if info else size):
-            if self.divisor[i] > 1e-30 and count < 2 * self.response.n:
-                self.real[count] = self.real[i] / self.divisor[i]
-                self.imag[count] = self.imag[i] / self.divisor[i]
-                count += 1
-        return count
+            return False
+        dgebal(b"S", &size, self.M, &size, &low, &high, self.solved, &info)
+        set_identity(size, self.solved, size)
+        dgesv(&size, &form.n, self.M, &size, self.pivots, self.solved, &size, &info)
+        copy_block(False, 2 * n, 2 * n, self.solved, size, form.H, 2 * n)
+        if info or not is_moderate(form.H, 4 * n * n):
+            return False
+        form.reduce()
+        if not form.find_poles(NULL):
+            return False
+        for i in range(2 * n):
+            root = inverse(make(form.real[i], form.imag[i]))
+            form.real[i], form.imag[i] = s + root.real, root.imag
+        return True
 
 
 @cython.final
@@ -132,18 +136,17 @@ cdef class Hamiltonian(Workspace):
         rounding can push a crossing far off the axis. A mirrored pair yields its own frequency,
         and so marks a peak just under the level, which is likely to matter next.
         """
-        cdef int roots = 0, count = 0, i
+        cdef int count = 0, i
         cdef double low, high
-        cdef double* real = self.form.real
-        cdef double* imag = self.form.imag
+        cdef bint found = False
         if level < at_infinity * (1 + 1e-4):  # I - D'D is nearly singular.
-            roots, real, imag = self.pencil.find_roots(level), self.pencil.real, self.pencil.imag
+            found = self.pencil.find_roots(level, self.form)
         elif self.build(level):  # It fails where the gain is lost in rounding beside B and C.
             self.form.reduce()
-            roots = self.form.n if self.form.find_poles(NULL) else 0
-        for i in range(roots):
-            if fabs(real[i]) < imag[i]:
-                self.crossings[count] = imag[i]
+            found = self.form.find_poles(NULL)
+        for i in range(self.form.n if found else 0):
+            if fabs(self.form.real[i]) < self.form.imag[i]:
+                self.crossings[count] = self.form.imag[i]
                 count += 1
         if count == 0:
             return 0
