@@ -30,7 +30,6 @@ from hifoo_py import Controller, H2Norm, HifooWarning, HinfNorm, Plant, SparsePl
 from hifoo_py.frontend.compleib import compleib_plant
 from hifoo_py.model import close_loop
 from hifoo_py.model.plant import SIGNALS
-from hifoo_py.synthesis.large.loops import quick_value
 
 OPTIONS = {"seed": 0, "workers": 1, "prtlevel": 0}
 HF2D = [
@@ -96,11 +95,11 @@ def evaluations(match):
             result, seconds = timed(design, name, order, "h", OPTIONS)
             plant = result.problem.specs[0].plant
             plant = plant.dense() if isinstance(plant, SparsePlant) else plant
-            value, unit = timed(quick_value, HinfNorm(), close_loop(plant, result.controller))
+            dense, unit = timed(HinfNorm().evaluate, close_loop(plant, result.controller))
             yield row(
                 f"{name:6} {plant.states:6} {order:5} {result.objective:10.5g} {seconds:9.1f} "
                 f"{unit:13.2f} {seconds / unit:6.1f}",
-                seconds <= 30 * unit and np.isclose(value, result.objective, rtol=1e-5),
+                seconds <= 30 * unit and np.isclose(dense.value, result.objective, rtol=1e-5),
             )
 
 
@@ -133,11 +132,11 @@ def growth(match):
 def scan(match):
     """Noise on the second measurement forces its gain to 0, so that one number is left."""
     plant = plant_named("CM4")
-    gains = np.geomspace(1e-4, 1e6, 61)
+    gains = np.geomspace(1e-3, 1e5, 33)
     for measure in (H2Norm(), HinfNorm()):
 
         def value(gain, measure=measure):
-            return quick_value(measure, close_loop(plant, Controller(d=[[gain, 0]])))
+            return measure.evaluate(close_loop(plant, Controller(d=[[gain, 0]]))).value
 
         values = {gain: value(gain) for gain in (*-gains, 0.0, *gains)}
         best = min(values, key=values.get)

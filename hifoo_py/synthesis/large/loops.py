@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import optimize
 from scipy.linalg import lapack
 
 from hifoo_py.arrays import Array
@@ -29,6 +28,7 @@ from hifoo_py.synthesis.large.spectrum import Spectrum, eigenvectors, outermost_
 
 _ROUNDING = 1e-11
 """A feedthrough this small beside the terms that cancelled in it is zero."""
+_KERNEL_STATES = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +52,7 @@ def uses_resolvent(measure: Measure) -> bool:
 
 def quick_value(measure: Measure, loop: ClosedLoop) -> float:
     """The measure of a dense loop, by its compiled kernel if that is much the faster."""
-    if isinstance(measure, H2Norm | SpectralAbscissa) or not len(loop.A):
+    if isinstance(measure, H2Norm | SpectralAbscissa) or not 0 < len(loop.A) <= _KERNEL_STATES:
         return measure.evaluate(loop).value
     M = np.block([[loop.A, loop.B], [loop.C, loop.D]]) if measure.uses_channels else loop.A
     kernel = measure.kernel(Interconnection(len(loop.A), M, M, M, None, loop.Ts), 1e-9)
@@ -149,6 +149,8 @@ class FullLoop(ABC):
 
     def _pseudospectral(self, epsilon: float) -> Reading:
         """The level along which the resolvent's peak is 1 / epsilon."""
+        from scipy import optimize  # Its import would delay every design.
+
         search = self._resolvent_search
 
         def excess(logarithm: float) -> float:

@@ -23,6 +23,8 @@ class Progress:
     must_search: bool = True
     """Whether the next round begins with the search from many starts."""
     may_search: bool = True
+    spare_rounds: float = math.inf
+    """How many rounds may follow the first that succeeds."""
     error: float = math.inf
     safety: float = 1e-5
     """The part of each bound that the reduced problem keeps clear of."""
@@ -80,6 +82,9 @@ class Progress:
         self._idle = 0 if gained or self.must_search else self._idle + 1
         self.last, self.error = trial, error
         if finding.stop_reason is StopReason.NO_FREEDOM or is_goal(problem, trial, finding):
+            return True
+        self.spare_rounds -= self.has_succeeded
+        if self.spare_rounds < 0:
             return True
         if trial.assessment.status is not Status.SUCCESS:
             if finding.assessment.status is Status.SUCCESS:

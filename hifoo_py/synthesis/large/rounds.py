@@ -36,6 +36,7 @@ _FINE_TOLERANCE = 3e-4
 _SHORT_EFFORT = 0.3
 _MAX_ROUNDS = 14
 _WORTH_AN_ORDER = 1e-3
+_HIGH_ORDER, _HIGH_EFFORT = 3, 0.4
 _MAX_RIVALS = 16
 _WILD, _PRICE_OF_WILD = 5.0, 0.5
 _HOP, _MAX_HOPS, _WORTH_A_HOP = 3.0, 5, 3e-3
@@ -71,8 +72,11 @@ class Rounds:
         progress, reason = Progress(known), lower.stop_reason if lower else StopReason.NO_PROGRESS
         kept = self._at_order(problem, run, known) if known else None
         serves = kept is not None and kept.assessment.status is Status.SUCCESS
-        if self._idle_orders > 1:
-            run = _with_effort(run, _SHORT_EFFORT ** min(self._idle_orders // 2, 2))
+        part = _SHORT_EFFORT ** min(self._idle_orders // 2, 2)
+        if lower and serves and problem.order >= _HIGH_ORDER:
+            # The orders below have explored, and the climb itself is one long descent.
+            part, progress.spare_rounds = min(part, _HIGH_EFFORT), int(run.settings.effort)
+        run = _with_effort(run, part)
         if not ((kept and run.cut_short) or (serves and reason is StopReason.GOAL_REACHED)):
             with self._watch.block():
                 if kept:
