@@ -44,7 +44,10 @@ def sparse_matrix(name: str, value: Any) -> Any:
     """A real, finite copy of `value` in compressed-column form."""
     if not sparse.issparse(value):
         return sparse.csc_array(matrix(name, value))
+    if value.ndim != 2:
+        raise HifooError(f"{name} has {value.ndim} dimension(s); a matrix has 2.")
     copy = sparse.csc_array(value, copy=True)
+    copy.sum_duplicates()
     data = real_array(name, copy.data)
     if not np.isfinite(data).all():
         raise HifooError(f"{name} holds NaN or Inf; entries must be finite.")
@@ -60,6 +63,7 @@ def number(name: str, value: Any, *, least: float, strict: bool, infinite: bool 
     """A float that is above `least` (or equal to it, unless `strict`)."""
     if (
         not isinstance(value, Real)
+        or (isinstance(value, int) and value.bit_length() > 1000)
         or not (float(value) > least if strict else float(value) >= least)
         or (math.isinf(value) and not infinite)
     ):

@@ -144,7 +144,9 @@ class Plant(_Blocks[Array]):
     ) -> None:
         given = locals()
         limits.check_states(max(getattr(A, "shape", ()), default=0), sparse=False)
-        self._fill(given, checks.matrix, lambda shape: checks.frozen(np.zeros(shape)))
+        for name in SIGNALS:
+            limits.check_entries(name, getattr(given[name], "shape", ()))
+        self._fill(given, checks.matrix, _dense_zeros)
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -182,6 +184,8 @@ class SparsePlant(_Blocks[Any]):
     def dense(self) -> Plant:
         """The same plant with dense blocks and `E` solved out."""
         limits.check_states(self.states, sparse=False)
+        for name in SIGNALS:
+            limits.check_entries(name, self._shape(name))
         blocks = {name: getattr(self, name).toarray() for name in SIGNALS}
         if self.E is not None:
             try:
@@ -195,6 +199,11 @@ class SparsePlant(_Blocks[Any]):
 
 
 AnyPlant: TypeAlias = Plant | SparsePlant
+
+
+def _dense_zeros(shape: tuple[int, int]) -> Array:
+    limits.check_entries("an absent block", shape)
+    return checks.frozen(np.zeros(shape))
 
 
 def _size(shape: tuple[int, ...]) -> str:

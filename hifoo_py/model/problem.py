@@ -68,6 +68,11 @@ class Problem:
         gain_weight: float = 0.0,
         robustness_weight: float = 0.0,
     ) -> None:
+        if not isinstance(specs, Iterable):
+            raise HifooError("a Problem needs a list of Spec objects.")
+        for name, value, kind in (("structure", structure, Structure), ("init", init, Controller)):
+            if value is not None and not isinstance(value, kind):
+                raise HifooError(f"{name} must be a {kind.__name__}, not {type(value).__name__}.")
         specs = tuple(specs)
         controls, measurements, Ts = common_signals(specs)
         if order is not None:

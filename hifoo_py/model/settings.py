@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from os import PathLike
 from pathlib import Path
 
 from hifoo_py.errors import HifooError
@@ -20,6 +21,7 @@ _POSITIVE = (
     "penalty_factor",
     "penalty_limit",
 )
+_NEVER_NONE = ("effort", "hinf_tolerance")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,7 +62,7 @@ class Settings:
             if (count := getattr(self, name)) is not None:
                 checks.set_fields(self, **{name: checks.whole_number(name, count, least=least)})
         for name in _POSITIVE:
-            if (value := getattr(self, name)) is not None:
+            if (value := getattr(self, name)) is not None or name in _NEVER_NONE:
                 checks.set_fields(self, **{name: checks.number(name, value, least=0, strict=True)})
         checks.number("time_limit", self.time_limit, least=0, strict=False, infinite=True)
         if self.hinf_tolerance >= 1:
@@ -70,5 +72,9 @@ class Settings:
         for name, limit in (("starts", MAX_STARTS), ("workers", MAX_WORKERS)):
             if (getattr(self, name) or 0) > limit:
                 raise HifooError(f"{name} is {getattr(self, name):,}; the limit is {limit:,}.")
+        if self.refine not in (True, False):
+            raise HifooError(f"refine is {self.refine!r}; it must be True or False.")
         if self.checkpoint is not None:
+            if not isinstance(self.checkpoint, str | PathLike):
+                raise HifooError(f"checkpoint is {self.checkpoint!r}; a file name is needed.")
             checks.set_fields(self, checkpoint=Path(self.checkpoint))

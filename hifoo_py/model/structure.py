@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -94,10 +95,11 @@ class Structure:
     def is_bounded(self) -> bool:
         return bool(np.isfinite(self.lower).any() or np.isfinite(self.upper).any())
 
-    @property
+    @cached_property
     def is_pattern(self) -> bool:
         """Whether each parameter moves one entry of its own."""
-        return bool(self.basis.nnz == self.size == len(set(self.basis.indices.tolist())))
+        one_each = (np.diff(self.basis.indptr) == 1).all()
+        return bool(one_each and self.size == len(set(self.basis.indices.tolist())))
 
     @property
     def is_free(self) -> bool:

@@ -189,11 +189,10 @@ def _cost(recipe: Recipe) -> float:
         elif not isinstance(term.measure, H2Norm):
             channels = min(term.link.M.shape) - n if term.measure.uses_channels else n
             cost = 0.7 * cost + 2e-6 * channels + 2e-8 * channels * (n + channels) ** 2 / 4
-        if compiled.kernels is None:
-            cost = (
-                3 * cost + 3e-4
-                if isinstance(term.measure, PoleMeasure | H2Norm)
-                else 30 * cost + 2e-3
-            )
+        if compiled.kernels is None or (
+            term.measure.is_norm and not compiled.serves_norms(term.link)
+        ):
+            is_direct = isinstance(term.measure, PoleMeasure | H2Norm)
+            cost = 3 * cost + 3e-4 if is_direct else 30 * cost + 2e-3
         total += cost
     return total + (5e-4 if recipe.coordinates.curved else 0)

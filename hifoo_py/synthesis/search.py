@@ -4,7 +4,7 @@ Work is counted in evaluations at the landscape's nominal cost, never by the clo
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -87,7 +87,7 @@ class Search:
             if not self._owed and quiet >= (patience + 1) * math.sqrt(effort) - 1:
                 return StopReason.NO_PROGRESS
             is_rugged = patience == _MOST_PATIENCE and self._landscape.cost < _CHEAP
-            budget = self.budget * (2 if is_rugged else 1)
+            budget = self.budget * (3 if self._leader.best.violation else 2 if is_rugged else 1)
         return race.run.cut_short or StopReason.GOAL_REACHED
 
     def descend(self) -> StopReason:
@@ -117,15 +117,19 @@ class Search:
         leader, leg = self._leader, int(self._first_leg * (1 if self._is_smooth else 2.5))
         if self.race.is_over or budget < leg or (self.given and self.race.run.settings.starts):
             return False
-        x, random = leader.best.x, self._random
-        factors = [10 ** random.uniform(1.5, 2.2)]
+        factors = [10 ** self._random.uniform(1.5, 2.2)]
         if not self._is_smooth or self._lanes > 1:
             factors.append(factors[0] ** 1.3)
-        if np.linalg.norm(x) > 1e3:
+        if np.linalg.norm(leader.best.x) > 1e3:
             factors = [1 / factor for factor in factors]
-        field = [starts.perturbed("other gain", factor * x, 0.1, random) for factor in factors]
+        field = [self._near_leader("other gain", 0.1, factor) for factor in factors]
         self.race.heat(field, leg, budget, lanes=self._lanes)
         return _is_clearly_better(self._leader.standing, leader.standing)
+
+    def _near_leader(self, origin: str, size: float, factor: float = 1.0) -> Candidate:
+        """It keeps part of the leader's penalty: with none it would give up a hard-won bound."""
+        start = starts.perturbed(origin, factor * self._leader.best.x, size, self._random)
+        return replace(start, penalty=math.sqrt(self._leader.penalty))
 
     def _patience(self) -> int:
         """How many heats may bring nothing. Few, if the starts keep finding the same minimum."""
@@ -169,7 +173,7 @@ class Search:
             # BFGS can stall on a kink, which a small jump leaves behind.
             sizes = [0.7] if self._is_smooth else [10 ** random.uniform(-4, -1), 0.3]
             sizes *= max(self._width // _FIELD, 1)
-            field += [starts.perturbed("restart", leader.best.x, size, random) for size in sizes]
+            field += [self._near_leader("restart", size) for size in sizes]
         if self.lower is not None:
             count = self._width // 4
             field += [starts.extended(landscape, self.lower, random) for _ in range(count)]
