@@ -118,7 +118,7 @@ class FullModel:
     def _is_better_sparse(self, plant: Plant) -> bool:
         wide = self.uses_channels and min(plant.D11.shape) > FEW_CHANNELS
         least = SPARSE_ABOVE if wide or self.uses_resolvent else CONFIRMED_UP_TO
-        return plant.states > least and np.count_nonzero(plant.A) < _SPARSE_FILL * plant.A.size
+        return plant.states > least and int(np.count_nonzero(plant.A)) < _SPARSE_FILL * plant.A.size
 
     def _check_work(self) -> None:
         plant = self.plant

@@ -182,7 +182,8 @@ class DenseLoop(FullLoop):
         self, level: float, inputs: list[Array], outputs: list[Array], detail: adi.Detail
     ) -> tuple[list[Array], list[Array]]:
         scales, n = balancing_scales(self._loop.A)[:, None], self.operator.states
-        A, F = self._loop.A * scales.T / scales, np.eye(n)
+        A: Array = self._loop.A * scales.T / scales
+        F: Array = np.eye(n)
         if self._loop.Ts:
             image = to_continuous(ClosedLoop(A / level, F, F[:0], F[:0]))
             A, F = image.A, image.B

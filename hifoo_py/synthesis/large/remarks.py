@@ -4,6 +4,7 @@ import numpy as np
 
 from hifoo_py.model import Controller, Problem, SparsePlant
 from hifoo_py.synthesis import diagnosis
+from hifoo_py.synthesis.assessment import dense_plant
 from hifoo_py.synthesis.large.bases import unit_columns
 from hifoo_py.synthesis.large.full import CONFIRMED_UP_TO, FullModel, Trial
 
@@ -37,7 +38,7 @@ def fixed_unstable_mode(problem: Problem, models: list[FullModel | None]) -> str
         if model and isinstance(model.plant, SparsePlant):
             reason = _fixed_sparse_mode(model, model.plant)
         else:
-            reason = diagnosis.fixed_mode(model.dense if model else diagnosis.dense_plant(spec))
+            reason = diagnosis.fixed_mode(model.dense if model else dense_plant(spec))
         if reason:
             return f"plant {position} has an unstable mode at {reason}"
     return None

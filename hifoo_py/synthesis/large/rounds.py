@@ -4,8 +4,6 @@ The whole search runs on coarse models. Its winner is polished on fine ones, and
 rounds end when the fine models predicted the check, and the coarse ones had not misled.
 """
 
-import math
-import time
 from dataclasses import replace
 
 import numpy as np
@@ -13,19 +11,17 @@ import numpy as np
 from hifoo_py.model import (
     Assessment,
     Controller,
-    PhaseBegan,
     Problem,
     StartHistory,
     Status,
     StopReason,
 )
-from hifoo_py.synthesis.assessment import assess_dense
-from hifoo_py.synthesis.dense import Finding, Scope, design_one_order, scaling_of
+from hifoo_py.synthesis.dense import Finding, scaling_of
 from hifoo_py.synthesis.landscape import Landscape
-from hifoo_py.synthesis.large import noise
 from hifoo_py.synthesis.large.full import FullModel, Trial, check
 from hifoo_py.synthesis.large.progress import AGREEMENT, Progress, is_clearly_better, is_goal
 from hifoo_py.synthesis.large.reduction import Reduction
+from hifoo_py.synthesis.large.searches import SHORT_EFFORT, Searches, with_effort
 from hifoo_py.synthesis.large.surrogate import Surrogate, tolerances
 from hifoo_py.synthesis.large.watch import Watch
 from hifoo_py.synthesis.run import Run
@@ -33,12 +29,9 @@ from hifoo_py.synthesis.starts import harmless_padding
 
 _COARSE_TOLERANCE = 2e-2
 _FINE_TOLERANCE = 3e-4
-_SHORT_EFFORT = 0.3
 _MAX_ROUNDS = 14
 _WORTH_AN_ORDER = 1e-3
 _HIGH_ORDER, _HIGH_EFFORT = 3, 0.4
-_MAX_RIVALS = 16
-_WILD, _PRICE_OF_WILD = 5.0, 0.5
 _HOP, _MAX_HOPS, _WORTH_A_HOP = 3.0, 5, 3e-3
 
 
@@ -53,8 +46,7 @@ class Rounds:
         self.best: Trial | None = None
         """The trial of the controller that the last order ended with."""
         self._init = check(problem, models, problem.init) if problem.init else None
-        self._searches, self._is_wary = 0, False
-        """After the first trial that rounding blurs, the searches shun such loops."""
+        self._searches = Searches(self.reductions)
         self._idle_orders = 0
         """How many orders in a row have bought next to nothing. The next get less effort."""
         open_loop = Controller(d=np.zeros((problem.controls, problem.measurements)), Ts=problem.Ts)
@@ -72,17 +64,18 @@ class Rounds:
         progress, reason = Progress(known), lower.stop_reason if lower else StopReason.NO_PROGRESS
         kept = self._at_order(problem, run, known) if known else None
         serves = kept is not None and kept.assessment.status is Status.SUCCESS
-        part = _SHORT_EFFORT ** min(self._idle_orders // 2, 2)
+        part = SHORT_EFFORT ** min(self._idle_orders // 2, 2)
         if lower and serves and problem.order >= _HIGH_ORDER:
             # The orders below have explored, and the climb itself is one long descent.
             part, progress.spare_rounds = min(part, _HIGH_EFFORT), int(run.settings.effort)
-        run = _with_effort(run, part)
+        run = with_effort(run, part)
         if not ((kept and run.cut_short) or (serves and reason is StopReason.GOAL_REACHED)):
             with self._watch.block():
                 if kept:
                     self._watch.arm()
                 reason = self._converge(problem, run, progress, lower)
-                if not (problem.order or self._is_whole) and _is_rugged(run.tally.starts[first:]):
+                may_hop = not (problem.order or self._searches.is_whole)
+                if may_hop and _is_rugged(run.tally.starts[first:]):
                     self._hop(problem, run, progress)
         if kept and not (progress.has_winner and progress.winner[0].standing <= kept.standing):
             trial, finding = kept, lower or Finding(kept.controller, kept.assessment, reason)
@@ -101,10 +94,6 @@ class Rounds:
         self._learn(trial, is_best=True)
         return self.design(problem.replace(init=trial.controller), run, None)
 
-    @property
-    def _is_whole(self) -> bool:
-        return all(reduction.is_whole for reduction in self.reductions)
-
     def _converge(
         self, problem: Problem, run: Run, progress: Progress, lower: Finding | None
     ) -> StopReason:
@@ -113,12 +102,12 @@ class Rounds:
             trial = self._check(problem, finding.controller, progress)
             error = surrogate.error(problem, finding.assessment, trial.assessment)
             misled = promise[0].error(problem, promise[1], trial.assessment) if promise else 0.0
-            if is_warned := bool(trial.blur) and not self._is_wary:
-                self._is_wary, misled = True, 1.0
+            if is_warned := bool(trial.blur) and not self._searches.is_wary:
+                self._searches.is_wary, misled = True, 1.0
             stalled = error > max(0.3 * progress.error, AGREEMENT)
             done = progress.record(problem, trial, finding, error, misled)
             self._watch.arm()
-            if done or run.cut_short or (self._is_whole and not is_warned):
+            if done or run.cut_short or (self._searches.is_whole and not is_warned):
                 reason = finding.stop_reason
                 missed = reason is StopReason.GOAL_REACHED and not is_goal(problem, trial, finding)
                 return StopReason.NO_PROGRESS if missed else reason
@@ -133,32 +122,19 @@ class Rounds:
         """The last surrogate with its optimum; and what the coarse one promised, if it was used."""
         if progress.must_search:
             coarse = self._surrogate(problem, progress)
-            found = self._search(coarse, run, progress, lower)
+            found = self._searches.scout(coarse, run, progress, lower)
             is_over = run.cut_short or found.stop_reason is StopReason.NO_FREEDOM
-            if is_over or self._is_whole or problem.specs[0].measure.stops_when_stable:
+            if is_over or self._searches.is_whole or problem.specs[0].measure.stops_when_stable:
                 return coarse, found, (coarse, found.assessment)
-            start, found = self._most_credible(problem, run, progress, coarse, found)
+            plants = {each.model: each.referee() for each in self.reductions}
+            referee = Surrogate.of(problem, self.models, plants, progress.nearest, progress.safety)
+            start, found = self._searches.most_credible(coarse, referee, run, found)
             promise = coarse, found.assessment
         else:
             start, promise = progress.start, None
         fine = self._surrogate(problem, progress, start)
-        return fine, self._polish(fine, run, fine.stabilized(start, progress.anchor)), promise
-
-    def _most_credible(
-        self, problem: Problem, run: Run, progress: Progress, coarse: Surrogate, found: Finding
-    ) -> tuple[Controller, Finding]:
-        """The winner, or a rival if it lived on the coarse models' errors; and the last search."""
-        plants = {each.model: each.referee() for each in self.reductions}
-        referee = Surrogate.of(problem, self.models, plants, progress.nearest, progress.safety)
-        best = referee.best_of([found.controller, *found.rivals[1:_MAX_RIVALS]], coarse)
-        gain, size = np.linalg.norm(found.controller.matrix), abs(found.assessment.objective)
-        if gain > _WILD * np.linalg.norm(best.matrix) and size < math.inf and not run.cut_short:
-            # Such a winner outpaced the sound starts before they had converged: price its gain.
-            weight = problem.gain_weight + _PRICE_OF_WILD * size / float(gain)
-            priced = coarse.problem.replace(gain_weight=weight)
-            found = self._run(priced, _with_effort(run, 2 * _SHORT_EFFORT), None, Scope.SCOUT)
-            best = referee.best_of([best, *found.rivals[:_MAX_RIVALS]], coarse)
-        return best, found
+        start = fine.stabilized(start, progress.anchor)
+        return fine, self._searches.polish(fine, run, start), promise
 
     def _hop(self, problem: Problem, run: Run, progress: Progress) -> None:
         """Look at higher gains, which the models know nothing of, for as long as that pays."""
@@ -195,44 +171,6 @@ class Rounds:
         plants = {each.model: each.fit(trials, problem.order, near) for each in self.reductions}
         return Surrogate.of(problem, self.models, plants, progress.nearest, progress.safety)
 
-    def _search(
-        self, surrogate: Surrogate, run: Run, progress: Progress, lower: Finding | None
-    ) -> Finding:
-        """The search from many starts. It is shorter once there is a controller that serves."""
-        reduced = surrogate.problem
-        if progress.has_succeeded and progress.winner[0] is progress.anchor:
-            reduced, lower = reduced.replace(init=progress.winner[0].controller), None
-            run = _with_effort(run, _SHORT_EFFORT)
-        scope = Scope.WHOLE if self._is_whole else Scope.SCOUT
-        return self._run(reduced, run, lower, scope)
-
-    def _polish(self, surrogate: Surrogate, run: Run, start: Controller) -> Finding:
-        run = _with_effort(replace(run, settings=replace(run.settings, starts=None)), _SHORT_EFFORT)
-        return self._run(surrogate.problem.replace(init=start), run, None, Scope.DESCENT)
-
-    def _run(self, reduced: Problem, run: Run, lower: Finding | None, scope: Scope) -> Finding:
-        if not self._is_wary:
-            return self._solve(reduced, run, lower, scope)
-        found = self._solve(noise.dithered(reduced), run, lower, scope)
-        return replace(found, assessment=assess_dense(reduced, found.controller))
-
-    def _solve(self, reduced: Problem, run: Run, lower: Finding | None, scope: Scope) -> Finding:
-        run = replace(run, seed=run.seed + (self._searches << 40))
-        self._searches += 1
-        if lower is not None:
-            lower = replace(lower, assessment=assess_dense(reduced, lower.controller))
-        if self._is_whole:
-            return design_one_order(reduced, run, lower, scope)
-        states = max(spec.plant.states for spec in reduced.specs if spec.plant)
-        label, first = f"model of {states} states", len(run.tally.starts)
-        run.emit(PhaseBegan(label))
-        # Under a time limit, half of what is left is kept for the checks and the rounds to come.
-        run = replace(run, deadline=(time.time() + run.deadline) / 2)
-        finding = design_one_order(reduced, run, lower, scope)
-        starts = run.tally.starts
-        starts[first:] = [replace(s, origin=f"{s.origin}, {label}") for s in starts[first:]]
-        return finding
-
     def _check(self, problem: Problem, controller: Controller, progress: Progress) -> Trial:
         for trial in filter(None, (progress.anchor, progress.last)):
             if np.array_equal(trial.controller.matrix, controller.matrix):
@@ -252,10 +190,6 @@ class Rounds:
         loops = known.loops.values()
         is_same = all(loop and loop.operator.edge(poles).max() <= loop.edge for loop in loops)
         return check(problem, self.models, longer, known if is_same else None)
-
-
-def _with_effort(run: Run, part: float) -> Run:
-    return replace(run, settings=replace(run.settings, effort=part * run.settings.effort))
 
 
 def _is_rugged(starts: list[StartHistory]) -> bool:

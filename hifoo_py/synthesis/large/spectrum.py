@@ -41,7 +41,8 @@ def outermost_poles(operator: Operator) -> Spectrum:
     survey = _Survey(operator)
     survey.look_near(complex(boundary + 1e-8 * operator.size))
     probe = Side(np.random.default_rng(2).standard_normal((operator.states, 1)))
-    tolerance, landmarks = _CHANCE / float(np.linalg.norm(probe.W)), []
+    tolerance = _CHANCE / float(np.linalg.norm(probe.W))
+    landmarks: list[complex] = []
     while tolerance < probe.residual < 1e100 and len(landmarks) < MAX_SHIFTS:
         target = probe.heaviest_pole(operator)
         if operator.edge(target) > survey.edge - survey.band and not survey.covers(target):

@@ -39,7 +39,8 @@ class Subspace:
         )
         """Whether w and z reach more states than a reduced model can keep."""
         self.is_orthogonal = self.is_wide or model.uses_resolvent
-        self._right = self._left = np.zeros((plant.states, 0))
+        self._right: Array = np.zeros((plant.states, 0))
+        self._left: Array = self._right
         self.weights: Array = np.zeros(0)
         self._inputs: list[Any] = []  # the directions of w and z at the last peaks
         self._outputs: list[Any] = []
@@ -79,7 +80,8 @@ class Subspace:
         """The plant on the first states; w and z lose the directions that those do not reach."""
         model, plant = self._model, self._model.plant
         roots = np.sqrt(self.weights[:size])
-        V, W = self._right[:, :size] / roots, self._left[:, :size] / roots
+        V: Array = self._right[:, :size] / roots
+        W: Array = self._left[:, :size] / roots
         if self.is_orthogonal:
             V = W = np.linalg.qr(V)[0]
         else:
@@ -185,7 +187,8 @@ def _balanced(right: Array, left: Array, most: int) -> tuple[Array, Array, Array
     if not (right.size and left.size):
         return right[:, :0], left[:, :0], np.zeros(0)
     right, left = (
-        np.linalg.qr(Z.T, mode="r").T if Z.shape[1] > len(Z) else Z for Z in (right, left)
+        np.asarray(np.linalg.qr(Z.T, mode="r")).T if Z.shape[1] > len(Z) else Z
+        for Z in (right, left)
     )
     U, values, Vh = np.linalg.svd(left.T @ right, full_matrices=False)
     kept = min(most, int((values > _NEGLIGIBLE * values[0]).sum()))

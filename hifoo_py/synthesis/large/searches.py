@@ -1,0 +1,90 @@
+"""The dense solver, put to work on reduced models."""
+
+import math
+import time
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hifoo_py.model import Controller, PhaseBegan, Problem
+from hifoo_py.synthesis.assessment import assess_dense
+from hifoo_py.synthesis.dense import Finding, Scope, design_one_order
+from hifoo_py.synthesis.large import noise
+from hifoo_py.synthesis.large.progress import Progress
+from hifoo_py.synthesis.large.reduction import Reduction
+from hifoo_py.synthesis.large.surrogate import Surrogate
+from hifoo_py.synthesis.run import Run
+
+SHORT_EFFORT = 0.3
+_MAX_RIVALS = 16
+_WILD, _PRICE_OF_WILD = 5.0, 0.5
+
+
+def with_effort(run: Run, part: float) -> Run:
+    return replace(run, settings=replace(run.settings, effort=part * run.settings.effort))
+
+
+@dataclass
+class Searches:
+    """All the searches of one design. Each has random numbers of its own."""
+
+    reductions: list[Reduction]
+    is_wary: bool = False
+    """Whether to shun loops whose H2 norm rounding blurs."""
+    _count: int = 0
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether every plant stands for itself."""
+        return all(reduction.is_whole for reduction in self.reductions)
+
+    def scout(
+        self, coarse: Surrogate, run: Run, progress: Progress, lower: Finding | None
+    ) -> Finding:
+        """The search from many starts. It is shorter once there is a controller that serves."""
+        reduced = coarse.problem
+        if progress.has_succeeded and progress.winner[0] is progress.anchor:
+            reduced, lower = reduced.replace(init=progress.winner[0].controller), None
+            run = with_effort(run, SHORT_EFFORT)
+        return self._run(reduced, run, lower, Scope.WHOLE if self.is_whole else Scope.SCOUT)
+
+    def most_credible(
+        self, coarse: Surrogate, referee: Surrogate, run: Run, found: Finding
+    ) -> tuple[Controller, Finding]:
+        """The winner, or a rival if it lived on the coarse models' errors; and the last search."""
+        best = referee.best_of([found.controller, *found.rivals[1:_MAX_RIVALS]], coarse)
+        gain, size = np.linalg.norm(found.controller.matrix), abs(found.assessment.objective)
+        if gain > _WILD * np.linalg.norm(best.matrix) and size < math.inf and not run.cut_short:
+            # Such a winner outpaced the sound starts before they had converged: price its gain.
+            weight = coarse.problem.gain_weight + _PRICE_OF_WILD * size / float(gain)
+            priced = coarse.problem.replace(gain_weight=weight)
+            found = self._run(priced, with_effort(run, 2 * SHORT_EFFORT), None, Scope.SCOUT)
+            best = referee.best_of([best, *found.rivals[:_MAX_RIVALS]], coarse)
+        return best, found
+
+    def polish(self, fine: Surrogate, run: Run, start: Controller) -> Finding:
+        run = with_effort(replace(run, settings=replace(run.settings, starts=None)), SHORT_EFFORT)
+        return self._run(fine.problem.replace(init=start), run, None, Scope.DESCENT)
+
+    def _run(self, reduced: Problem, run: Run, lower: Finding | None, scope: Scope) -> Finding:
+        if not self.is_wary:
+            return self._solve(reduced, run, lower, scope)
+        found = self._solve(noise.dithered(reduced), run, lower, scope)
+        return replace(found, assessment=assess_dense(reduced, found.controller))
+
+    def _solve(self, reduced: Problem, run: Run, lower: Finding | None, scope: Scope) -> Finding:
+        run = replace(run, seed=run.seed + (self._count << 40))
+        self._count += 1
+        if lower is not None:
+            lower = replace(lower, assessment=assess_dense(reduced, lower.controller))
+        if self.is_whole:
+            return design_one_order(reduced, run, lower, scope)
+        states = max(spec.plant.states for spec in reduced.specs if spec.plant)
+        label, first = f"model of {states} states", len(run.tally.starts)
+        run.emit(PhaseBegan(label))
+        # Under a time limit, half of what is left is kept for the checks and the rounds to come.
+        run = replace(run, deadline=(time.time() + run.deadline) / 2)
+        finding = design_one_order(reduced, run, lower, scope)
+        starts = run.tally.starts
+        starts[first:] = [replace(s, origin=f"{s.origin}, {label}") for s in starts[first:]]
+        return finding
