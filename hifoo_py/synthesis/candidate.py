@@ -67,6 +67,13 @@ class Candidate:
         return float(self.merits[count // 2] - self.merits[-1]) if count > 6 else math.inf
 
     @property
+    def is_in_full_flight(self) -> bool:
+        """Whether it ran out of work while its last quarter of iterations still gained 0.5%."""
+        recent = self.merits[3 * len(self.merits) // 4 :]
+        gained = recent[0] - recent[-1] if len(recent) else 0
+        return self.stop_reason is StopReason.WORK_LIMIT and bool(gained > 5e-3)
+
+    @property
     def promise(self) -> tuple[bool, float]:
         """Its place in a race, where a small violation is still to be expected."""
         value = self.last.value + (_RANKING_PENALTY - self.penalty) * self.last.excess

@@ -207,11 +207,13 @@ def _design_order(
     reason = {Scope.DESCENT: search.descend, Scope.RICCATI: search.try_riccati}.get(
         scope, search.run
     )()
-    leanings, last_leg = Leanings(), min(race.spent // 10 + 5 * size + 40, search.budget // 5)
+    # The last steps cannot be shared among workers, so a long search gives them a smaller part.
+    part = 30 if search.is_long and scope is Scope.WHOLE else 5
+    leanings, last_leg = Leanings(), min(race.spent // 10 + 5 * size + 40, search.budget // part)
     if scope in (Scope.WHOLE, Scope.DESCENT):
         leanings = polish(race, last_leg)
         if run.settings.refine:
-            sample_gradients(race, min(race.spent // 50 + 4, 6 * size))
+            sample_gradients(race, min(race.spent // (10 * part) + 4, 6 * size))
     leader = race.entries[race.leader]
     if leader.stop_reason is StopReason.ITERATION_LIMIT:
         reason = StopReason.ITERATION_LIMIT

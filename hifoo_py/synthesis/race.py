@@ -9,6 +9,7 @@ from hifoo_py.synthesis.candidate import Candidate, Leg
 from hifoo_py.synthesis.landscape import Landscape
 from hifoo_py.synthesis.merit import Tariff
 from hifoo_py.synthesis.run import Run
+from hifoo_py.synthesis.starts import perturbed
 from hifoo_py.synthesis.workers import Workers
 
 SAME = 5e-4
@@ -50,20 +51,19 @@ class Race:
     ) -> list[int]:
         """Race these starts until the best have settled, or about `budget` evaluations are spent.
 
-        A leader that ran out of work joins them. While `lanes` starts are unfinished, that many go
-        on whatever their chances, since workers would otherwise stand idle.
+        A leader that ran out of work joins them. With several `lanes`, starts run in pairs, since
+        workers would otherwise stand idle: the odd one is joined by the next best, or by a sibling.
         """
-        end, running = self.spent + budget, []
-        if self.entries and self.entries[self.leader].stop_reason is StopReason.WORK_LIMIT:
-            running.append(self.leader)
-            self.entries[running[0]] = replace(self.entries[running[0]], stop_reason=None)
+        end, running = self.spent + budget, self._revived(1 if starts else lanes)
         entered = self._enter(starts)
         running += entered
         places, so_far = len(running), 0
         while running and not self.is_over:
-            share = -(-(end - self.spent) // len(running))
-            if so_far and share < first_leg / 2:
+            if so_far and end - self.spent < len(running) * first_leg / 2:
                 break
+            if lanes > 1 and len(running) % 2:
+                running += self._enter([self._sibling(self.entries[running[0]])])
+            share = -(-(end - self.spent) // len(running))
             leg = max(min(max(so_far, first_leg), share, max(budget // 6, first_leg)), 1)
             self.advance(running, leg)
             so_far, places = so_far + leg, max((places + 1) // 2, lanes, 2)
@@ -118,6 +118,22 @@ class Race:
         self.run.tally.starts += [self._history(start) for start in starts]
         return list(range(first, len(self.entries)))
 
+    def _revived(self, count: int) -> list[int]:
+        """Those of the best `count` starts that ran out of work, ready to go on."""
+        best = sorted(range(len(self.entries)), key=lambda i: self.entries[i].standing)[:count]
+        unfinished = [i for i in best if self.entries[i].stop_reason is StopReason.WORK_LIMIT]
+        for i in unfinished:
+            self.entries[i] = replace(self.entries[i], stop_reason=None)
+        return unfinished
+
+    def _sibling(self, candidate: Candidate) -> Candidate:
+        """A start close by, which keeps the curvature, and may pass a kink on its other side."""
+        random = self.run.random(self.landscape.problem.order, 4, len(self.entries))
+        start = perturbed("restart", candidate.last.x, 10 ** random.uniform(-5, -2.5), random)
+        if not candidate.stable:
+            return start
+        return replace(start, stable=True, penalty=candidate.penalty, curvature=candidate.curvature)
+
     def _survivors(self, running: list[int], places: int, lanes: int) -> list[int]:
         """The best of those that could still take the lead; the others retire."""
         promises = [candidate.promise for candidate in self.entries]
@@ -138,7 +154,8 @@ class Race:
                 hopeless.append(i)
             else:
                 hopeful.append(i)
-        kept = (hopeful + hopeless)[: min(max(len(hopeful), lanes * bool(hopeful)), places)]
+        count = min(max(len(hopeful), lanes * bool(hopeful)), places)
+        kept = (hopeful + hopeless)[: count + count % 2 * (lanes > 1)]
         for i in hopeful + hopeless:
             if i not in kept:
                 self.retire(i, StopReason.OUTPACED)

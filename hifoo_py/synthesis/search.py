@@ -21,11 +21,12 @@ _FIELD = 8
 """Starts in a heat at the usual effort, where evaluations are cheap."""
 _LARGEST_FIELD = 256
 _MOST_PATIENCE = 6
+_OVERDRAFT = 2.5
 _CHEAP = 1e-4
 """Nominal seconds an evaluation, below which a landscape of many minima gets twice the budget."""
 _LONGEST = 15.0
 """Nominal seconds that the search at one order never passes at the usual effort."""
-_LONG = 1.5
+_LONG = 0.8
 """Nominal seconds from which a search keeps two workers busy to the end."""
 
 
@@ -57,6 +58,10 @@ class Search:
         usual_budget = self.budget / (max(effort, 1) * max(1, self._owed / _FIELD))
         self._first_leg = int(min(25 + 4 * size, max(usual_budget / (5 * _FIELD), 8)))
 
+    @property
+    def is_long(self) -> bool:
+        return self._lanes > 1
+
     def run(self) -> StopReason:
         race, effort = self.race, self.race.run.settings.effort
         heat, quiet, budget = 0, 0, self.budget
@@ -72,6 +77,7 @@ class Search:
             share = max(int(min(budget - spent, most)), len(field) * leg)
             race.heat(field, leg, share, lanes=self._lanes)
             heat += 1
+            self._follow_leader()
             if not self._leader.stable:
                 if heat == 1 and not race.is_over and fixed_unstable_mode(self._landscape.problem):
                     return StopReason.NO_PROGRESS
@@ -105,6 +111,14 @@ class Search:
     @property
     def _leader(self) -> Candidate:
         return self.race.entries[self.race.leader]
+
+    def _follow_leader(self) -> None:
+        """While the leader is far from its minimum, depth pays better than new starts."""
+        race, share = self.race, max(self.budget // 4, self._first_leg)
+        while self._leader.is_in_full_flight and not race.is_over and not self._owed:
+            if race.spent + share > _OVERDRAFT * self.budget:
+                break
+            race.heat([], share // self._lanes, share, lanes=self._lanes)
 
     def _is_unbeatable(self, evaluations: int) -> bool:
         best, worked = self._leader.best, evaluations * self._landscape.cost
