@@ -20,7 +20,7 @@ class Ceiling:
 
     @cached_property
     def value(self) -> float:
-        return objective_bound(self.problem, _MOST_STATES) * (1 + _NEAR)
+        return objective_bound(self.problem, _MOST_STATES, quick=True) * (1 + _NEAR)
 
     @cached_property
     def _cost(self) -> float:
@@ -32,11 +32,11 @@ class Ceiling:
                 and not spec.is_constraint
                 and isinstance(spec.measure, H2Norm | HinfNorm)
             ):
-                solves = 1 if isinstance(spec.measure, H2Norm) else 10
+                solves = 1 if isinstance(spec.measure, H2Norm) else 20
                 cost += solves * (5e-3 + 3e-7 * spec.plant.states**3)
         return cost
 
     def is_met(self, objective: float, worked: float = 0.0) -> bool:
         """Whether this feasible value is near the bound. `worked` is in new nominal seconds."""
         self._worked += worked
-        return 0 < 6 * self._cost < self._worked and objective <= self.value
+        return 0 < 8 * self._cost < self._worked and objective <= self.value

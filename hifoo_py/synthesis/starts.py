@@ -10,7 +10,7 @@ import numpy as np
 from hifoo_py.arrays import Array
 from hifoo_py.measures import HinfNorm
 from hifoo_py.measures.realization import to_continuous, to_discrete
-from hifoo_py.model import ClosedLoop, Controller, Plant, Problem, close_loop
+from hifoo_py.model import ClosedLoop, Controller, Interconnection, Plant, Problem, close_loop
 from hifoo_py.optimize.oracle import Point
 from hifoo_py.synthesis.assessment import dense_plant
 from hifoo_py.synthesis.candidate import Candidate
@@ -119,6 +119,14 @@ def extended(
     return start_at(landscape, f"order {old}", K)
 
 
+def _rough_hinf_norm(plant: Plant, controller: Controller) -> float:
+    link = Interconnection.of_plant(plant, controller.order)
+    loop = link.close(controller.matrix)
+    if (kernel := HinfNorm().kernel(link, 1e-2)) is None:
+        return HinfNorm().evaluate(loop).value
+    return float(kernel.evaluate(np.block([[loop.A, loop.B], [loop.C, loop.D]]))[0])
+
+
 @dataclass
 class Drafts:
     """Full-order designs for the problem's leading plant, made when first needed and then kept."""
@@ -197,7 +205,7 @@ class Drafts:
 
     def _central(self, lqg: RiccatiDesign) -> RiccatiDesign | None:
         """The central controller near the best level, by bisection."""
-        high = HinfNorm().evaluate(close_loop(lqg.plant, lqg.controller)).value
+        high = _rough_hinf_norm(lqg.plant, lqg.controller)
         low, design = high / 30, None
         steps = 11 if self.problem.order >= self.states else 7
         for _ in range(steps if 0 < high < math.inf else 0):
