@@ -5,7 +5,9 @@
 evaluations  a whole H-infinity design, in dense evaluations of the full loop
 stabilize    '+' on the large HF2D plants, beside the dense eigenvalues that check it
 growth       time and memory from about 300 to about 3,000 sparse states
-scan         every static gain that CM4 admits under an H2 norm
+designs      static designs for sparse plants: 's' on the large HF2D, 'h' and 't' on the smaller
+             ones, and on the rail if the variable HIFOO_RAIL names its .mat file
+scan         the static gains that CM4 admits under an H2 norm
 
 All but `growth` need COMPleib. Times are CPU seconds on one thread. Memory is the growth of the
 resident set of a fresh process, which is read from /proc and so needs Linux. The exit status is 1
@@ -14,6 +16,7 @@ if a row misses its goal.
 
 import argparse
 import multiprocessing
+import os
 import re
 import sys
 import time
@@ -22,12 +25,12 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
-from large_plants import heated_plate
+from large_plants import cooled_rail, heated_plate
 from scipy import linalg, optimize, sparse
 from threadpoolctl import threadpool_limits
 
-from hifoo_py import Controller, H2Norm, HifooWarning, HinfNorm, Plant, SparsePlant, design
-from hifoo_py.frontend.compleib import compleib_plant
+from hifoo_py import Controller, H2Norm, HifooWarning, HinfNorm, Plant, SparsePlant, Status, design
+from hifoo_py.frontend.compleib import compleib_plant, stored_plants
 from hifoo_py.model import close_loop
 from hifoo_py.model.plant import SIGNALS
 
@@ -129,10 +132,26 @@ def growth(match):
         )
 
 
+def designs(match):
+    print("plant          letter states          f  seconds  confirmed")
+    cases = [(name, "s") for name in HF2D]
+    cases += [(name, letter) for name in stored_plants() if "_M" in name for letter in "ht"]
+    cases += [("NN18", "t")] + [("rail", letter) for letter in "ht" if "HIFOO_RAIL" in os.environ]
+    for name, letter in cases:
+        if match(name):
+            plant = cooled_rail(Path(os.environ["HIFOO_RAIL"])) if name == "rail" else name
+            result, seconds = timed(design, plant, letter, OPTIONS)
+            yield row(
+                f"{name:14} {letter:6} {result.problem.specs[0].plant.states:6} "
+                f"{result.objective:10.5g} {seconds:8.1f}  {result.confirmed}",
+                result.status is Status.SUCCESS,
+            )
+
+
 def scan(match):
     """Noise on the second measurement forces its gain to 0, so that one number is left."""
     plant = plant_named("CM4")
-    gains = np.geomspace(1e-3, 1e5, 33)
+    gains = np.geomspace(1e-3, 1e9, 49)
     for measure in (H2Norm(), HinfNorm()):
 
         def value(gain, measure=measure):
@@ -143,7 +162,7 @@ def scan(match):
         bounds = sorted((best / 1.5, best * 1.5))
         found = optimize.minimize_scalar(value, bounds=bounds, options={"maxiter": 12})
         least, gain = min((found.fun, found.x), (values[best], best))
-        print(f"CM4: the least {measure.name} is {least:.5g}, at d = [{gain:.4g} 0]")
+        print(f"CM4: the least {measure.name} found is {least:.5g}, at d = [{gain:.4g} 0]")
     for letters, bound in (("t", []), ("th", [np.inf, 10]), ("th", [np.inf, 1])):
         result = design([plant.replace(D21=None)] * len(letters), letters, bound, OPTIONS)
         yield row(
@@ -153,7 +172,9 @@ def scan(match):
 
 
 def main():
-    sections = {section.__name__: section for section in (evaluations, stabilize, growth, scan)}
+    sections = {
+        section.__name__: section for section in (evaluations, stabilize, growth, designs, scan)
+    }
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )

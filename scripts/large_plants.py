@@ -1,7 +1,9 @@
 """Plants of any size, for the benchmark of large designs and for their tests."""
 
+from pathlib import Path
+
 import numpy as np
-from scipy import sparse
+from scipy import io, sparse
 
 from hifoo_py import SparsePlant
 
@@ -55,6 +57,25 @@ def spring_chain(masses: int, damping: float = 0.1) -> SparsePlant:
         C1=np.vstack([np.eye(1, n, masses - 1), np.zeros((1, n))]),
         C2=np.vstack([np.eye(1, n, masses - 1), np.eye(1, n, n - 1)]),
         D12=[[0], [1]],
+    )
+
+
+def cooled_rail(path: Path) -> SparsePlant:
+    """The steel rail of the Oberwolfach collection, from a file with its A, B, C and E.
+
+    Four of its seven inputs are controls and three disturbances; three of its six outputs are
+    measured. z holds all six, and a hundredth of each control.
+    """
+    rail = io.loadmat(path)
+    B, C = rail["B"].toarray(), rail["C"].toarray()
+    return SparsePlant(
+        A=rail["A"],
+        E=rail["E"],
+        B1=B[:, 4:],
+        B2=B[:, :4],
+        C1=np.pad(C, ((0, 4), (0, 0))),
+        C2=C[:3],
+        D12=1e-2 * np.eye(10, 4, -6),
     )
 
 

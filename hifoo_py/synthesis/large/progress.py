@@ -12,6 +12,8 @@ AGREEMENT = 1e-4
 _MISLEADING = 0.06
 """After an error this large, the search begins afresh and not from where it ended."""
 _SEARCHES_AFTER_SUCCESS = 2
+_MOST_FAILURES = {Status.INFEASIBLE: 3, Status.NOT_STABILIZED: 6}
+"""Rounds that may fail on the reduced models as well as on the full ones."""
 _ZERO = 1e-7
 
 
@@ -31,6 +33,7 @@ class Progress:
     _best: tuple[Trial, Finding] | None = None
     _idle: int = 0
     _searches: int = 0
+    _failures: int = 0
 
     @property
     def winner(self) -> tuple[Trial, Finding]:
@@ -90,6 +93,9 @@ class Progress:
             if finding.assessment.status is Status.SUCCESS:
                 self.safety *= 4 if error < 10 * AGREEMENT else 1
                 return False
+            self._failures += 1
+            if self._failures >= _MOST_FAILURES[trial.assessment.status]:
+                return True
             # A second search, on a larger model, has to agree that it cannot be done.
             self.must_search |= allowed and is_first
             return not self.must_search and error < 10 * AGREEMENT
