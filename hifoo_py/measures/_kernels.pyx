@@ -105,6 +105,7 @@ cdef class Kernel(Workspace):
         self.forget()
 
 
+include "_native/tiny.pxi"
 include "_native/hessenberg.pxi"
 include "_native/hermitian.pxi"
 include "_native/bilinear.pxi"

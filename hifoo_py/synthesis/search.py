@@ -128,7 +128,7 @@ class Search:
 
     def _tries_other_gains(self, budget: int) -> bool:
         """Whether the leader is beaten at far more gain, or at far less: minima often lie there."""
-        leader, leg = self._leader, int(self._first_leg * (1 if self._is_smooth else 2.5))
+        leader, leg = self._leader, int(self._first_leg * (1 if self._is_smooth else 2))
         if self.race.is_over or budget < leg or (self.given and self.race.run.settings.starts):
             return False
         factors = [10 ** self._random.uniform(1.5, 2.2)]
@@ -159,7 +159,7 @@ class Search:
         rivals = sum(gap >= 2 * SAME and pace < gap / 10 for gap, pace in gaps)
         is_cheap = self.race.spent * self._landscape.cost < (0.004 if self._is_smooth else 0.015)
         if hits >= 2 and not rivals:
-            return int(is_cheap and len(entries) < 2 * self._width) if hits >= 3 else 1
+            return 0 if hits >= (5 if is_cheap else 3) else 1
         return _MOST_PATIENCE if hits < 2 else 2 if hits == 2 else 1
 
     def _first_field(self) -> list[Candidate]:

@@ -23,10 +23,12 @@ cdef class Hessenberg(Workspace):
         """Turn the matrix that the caller put in H into its Hessenberg form."""
         cdef int n = self.n, low, high, info, i, j
         self.size = 0
-        if n == 0:
-            return
-        dgebal(b"S", &n, self.H, &n, &low, &high, self.scale, &info)
-        dgehrd(&n, &low, &high, self.H, &n, self.tau, self.work, &self.lwork, &info)
+        if n < TINY:
+            balance_tiny(n, self.H, self.scale)
+            reduce_tiny(n, self.H, self.tau)
+        else:
+            dgebal(b"S", &n, self.H, &n, &low, &high, self.scale, &info)
+            dgehrd(&n, &low, &high, self.H, &n, self.tau, self.work, &self.lwork, &info)
         for j in range(n):
             for i in range(min(j + 2, n)):
                 self.size = max(self.size, fabs(self.H[i + j * n]))
@@ -35,8 +37,13 @@ cdef class Hessenberg(Workspace):
         """The eigenvalues; and the Schur form T with its vectors Z, unless Z is NULL."""
         cdef int n = self.n, one = 1, info = 0
         cdef char job = b"E" if Z == NULL else b"S", vectors = b"N" if Z == NULL else b"V"
-        if n == 0:
-            return True
+        if n < TINY:
+            if Z != NULL:
+                set_identity(n, Z, n)
+                apply_reflectors_tiny(n, n, Z, self.H, self.tau)
+            memcpy(self.T, self.H, n * n * sizeof(double))
+            if find_poles_tiny(n, self.T, Z, self.real, self.imag):
+                return True
         if Z != NULL:
             memcpy(Z, self.H, n * n * sizeof(double))
             dorghr(&n, &one, &n, Z, &n, self.tau, self.work, &self.lwork, &info)
@@ -64,13 +71,15 @@ cdef class Hessenberg(Workspace):
     cdef void transform(self, double* Bt, int inputs, double* C, int outputs) noexcept nogil:
         """Bring B' and C, each with one column a state, into the coordinates of H."""
         cdef int n = self.n, one = 1, info, i, j
-        if n == 0:
-            return
         for j in range(n):
             for i in range(inputs):
                 Bt[i + j * inputs] /= self.scale[j]
             for i in range(outputs):
                 C[i + j * outputs] *= self.scale[j]
+        if n < TINY:
+            apply_reflectors_tiny(inputs, n, Bt, self.H, self.tau)
+            apply_reflectors_tiny(outputs, n, C, self.H, self.tau)
+            return
         dormhr(b"R", b"N", &inputs, &n, &one, &n, self.H, &n, self.tau, Bt, &inputs,
                self.work, &self.lwork, &info)
         dormhr(b"R", b"N", &outputs, &n, &one, &n, self.H, &n, self.tau, C, &outputs,

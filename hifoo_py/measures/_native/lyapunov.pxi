@@ -33,6 +33,8 @@ cdef bint solve_sylvester(int m, int n, double* S, double* T, double* W, int ld)
 
 cdef bint solve_lyapunov(int n, double* T, double* W, int ld) noexcept nogil:
     """T Y + Y T' = W for a symmetric W."""
+    if n == ld < TINY:
+        return solve_lyapunov_tiny(n, T, W)
     if n <= LEAF:
         return solve_sylvester(n, n, T, T, W, ld)
     cdef int k = halve(n, T, ld), rest = n - k
