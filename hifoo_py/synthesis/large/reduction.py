@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hifoo_py.measures import H2Norm, stability_margin
-from hifoo_py.model import Controller, Measure, Plant, SparsePlant, Spec
+from hifoo_py.model import Controller, Measure, Plant, SparsePlant, Spec, Status
 from hifoo_py.synthesis.assessment import measured_loop
 from hifoo_py.synthesis.large.full import FullModel, Trial
 from hifoo_py.synthesis.large.loops import FullLoop, quick_value
@@ -122,11 +122,14 @@ class Reduction:
         limit = _WORTHWHILE * (model.states + order) - order
         if order > 0.6 * model.states:  # Such a controller would see what a model leaves out.
             limit = 0
-        plant = None
+        plant, most = None, len(weights)
+        if near is None and all(t.assessment.status is Status.INFEASIBLE for t, _ in trials):
+            # A search that strains at a bound ends on wild loops, which no small model follows.
+            most = min(most, size + _FIRST_SIZES[1]) if trials else most
         while not self.is_whole and (size <= limit or not model.may_be_dense):
             size = size if model.may_be_dense else min(size, _MOST_STATES)
             plant = self.subspace.project(size)
-            is_last = size >= len(weights) or (size == _MOST_STATES and not model.may_be_dense)
+            is_last = size >= most or (size == _MOST_STATES and not model.may_be_dense)
             if is_last or all(self._holds(plant, each) for each in witnesses):
                 break
             plant, size = None, self._larger(size)

@@ -42,21 +42,30 @@ class Rounds:
         self, problem: Problem, models: list[FullModel | None], run: Run, watch: Watch
     ) -> None:
         self.models, self._watch = models, watch
-        self.reductions = [Reduction(model) for model in dict.fromkeys(models) if model]
         self.best: Trial | None = None
         """The trial of the controller that the last order ended with."""
         self._init = check(problem, models, problem.init) if problem.init else None
-        self._searches = Searches(self.reductions)
+        self._searches = Searches([])
         self._idle_orders = 0
         """How many orders in a row have bought next to nothing. The next get less effort."""
-        open_loop = Controller(d=np.zeros((problem.controls, problem.measurements)), Ts=problem.Ts)
-        for reduction in self.reductions:
-            reduction.begin(open_loop, self._init)
+        self._begin(problem)
         plants = {each.model: each.coarse_model() for each in self.reductions}
         first = Surrogate.of(problem, models, plants, None, 0).problem
         self.scaling = scaling_of(first)
         # What has no solution at the last order is refused before the lower ones are designed.
         Landscape.of(first, self.scaling, run.settings.hinf_tolerance)
+
+    @property
+    def reductions(self) -> list[Reduction]:
+        return self._searches.reductions
+
+    def _begin(self, problem: Problem) -> None:
+        """Make new models, which know the first loop alone."""
+        open_loop = Controller(d=np.zeros((problem.controls, problem.measurements)), Ts=problem.Ts)
+        reductions = [Reduction(model) for model in dict.fromkeys(self.models) if model]
+        for reduction in reductions:
+            reduction.begin(open_loop, self._init)
+        self._searches.reductions = reductions
 
     def design(self, problem: Problem, run: Run, lower: Finding | None) -> Finding:
         """The best controller of this order, with its assessment on the full plants."""
@@ -73,6 +82,10 @@ class Rounds:
             with self._watch.block():
                 if kept:
                     self._watch.arm()
+                if lower and lower.assessment.status is Status.INFEASIBLE:
+                    # The models grew around loops that strained at a bound, and that is past.
+                    self._begin(problem)
+                    progress.anchor = None
                 reason = self._converge(problem, run, progress, lower)
                 may_hop = not (problem.order or self._searches.is_whole)
                 if may_hop and _is_rugged(run.tally.starts[first:]):

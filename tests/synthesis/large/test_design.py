@@ -20,6 +20,7 @@ from hifoo_py import (
     hifoo,
     solve,
 )
+from hifoo_py.model import PhaseBegan
 from hifoo_py.synthesis.assessment import assess_dense
 from hifoo_py.synthesis.dense import design_dense
 from hifoo_py.synthesis.large import full, noise
@@ -88,6 +89,16 @@ def test_a_bound_holds_on_the_full_plant():
     )
     assert 0.96 * peak < result.values[1] <= 0.97 * peak
     assert result.objective > free.objective
+
+
+def test_a_bound_out_of_reach_ends_in_a_few_rounds_with_its_true_violation():
+    plant = spring_chain(24).dense()
+    problem = Problem([Spec(plant, H2Norm()), Spec(plant, HinfNorm(), bound=1e-3)], 1)
+    events = []
+    result = solve(problem, QUICK, listener=events.append)
+    assert result.status is Status.INFEASIBLE
+    assert result.violations == pytest.approx(assess_dense(problem, result.controller).violations)
+    assert 0 < events.count(PhaseBegan("order 1")) <= 9
 
 
 def test_large_and_small_plants_share_a_structured_controller():
