@@ -1,5 +1,7 @@
 """The compiled kernels, where the install could build them."""
 
+from weakref import WeakKeyDictionary
+
 import numpy as np
 
 from hifoo_py.arrays import Array
@@ -13,11 +15,19 @@ kernels = load_extension("hifoo_py.measures._kernels")
 _LEAST_MARGIN = 2e-13
 """Of the largest entry of A. At a tenth of this, a kernel cannot tell that a loop is stable."""
 
+_served: WeakKeyDictionary[Interconnection, bool] = WeakKeyDictionary()
+
 
 def serves_norms(link: Interconnection) -> bool:
     """Whether there are kernels, and no pole that feedback cannot move is too slow for them."""
     if kernels is None or not (n := link.states):
         return kernels is not None
+    if link not in _served:
+        _served[link] = _has_no_slow_fixed_pole(link, n)
+    return _served[link]
+
+
+def _has_no_slow_fixed_pole(link: Interconnection, n: int) -> bool:
     A = link.M[:n, :n]
     scales = balancing_scales(A)
     size = float(np.abs(A * scales / scales[:, None]).max())

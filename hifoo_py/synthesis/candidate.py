@@ -7,6 +7,7 @@ same controller on any number of workers, and why a lost leg can simply be run a
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -73,7 +74,7 @@ class Candidate:
         gained = recent[0] - recent[-1] if len(recent) else 0
         return self.stop_reason is StopReason.WORK_LIMIT and bool(gained > 5e-3)
 
-    @property
+    @cached_property
     def promise(self) -> tuple[bool, float]:
         """Its place in a race, where a small violation is still to be expected."""
         value = self.last.value + (_RANKING_PENALTY - self.penalty) * self.last.excess
@@ -81,7 +82,7 @@ class Candidate:
             value = min(value, self.feasible.value)
         return not self.stable, value if self.stable else self.last.value
 
-    @property
+    @cached_property
     def standing(self) -> tuple[bool, float, float]:
         """Its place as a result, where any violation is worse than none."""
         best = self.best
@@ -100,7 +101,8 @@ def advance(
         stabilizing = not candidate.stable and landscape.stabilizing is not None
         tariff = leg.tariff
         if stabilizing:
-            tariff = replace(tariff, penalty=_BOX_PENALTY, goal=landscape.stable_below)
+            gain, wall = tariff.gain_limit, tariff.gain_wall
+            tariff = Tariff(_BOX_PENALTY, landscape.stable_below, gain_limit=gain, gain_wall=wall)
         elif candidate.penalty > tariff.penalty:
             tariff = replace(tariff, penalty=candidate.penalty)
         merit = landscape.merit(stabilizing=stabilizing)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hifoo_py.arrays import Array
-from hifoo_py.measures import stability_margin
+from hifoo_py.measures.spectrum import margins
 from hifoo_py.model import Certificate, Controller, PhaseBegan, StopReason
 from hifoo_py.optimize.sampling import Sampler
 from hifoo_py.synthesis.candidate import Candidate, fresh_curvature
@@ -61,7 +61,8 @@ def polish(race: Race, evaluations: int) -> Leanings:
 def _gain_and_margin(landscape: Landscape, x: Array) -> tuple[float, float]:
     K = landscape.coordinates.matrix(x)
     links = [term.link for term in landscape.recipe.terms if term.measure.is_norm]
-    margin = min((stability_margin(link.close(K)) for link in links), default=math.inf)
+    poles = [margins(np.linalg.eigvals(link.close(K).A), link.Ts) for link in links]
+    margin = min((float(each.min(initial=math.inf)) for each in poles), default=math.inf)
     return float(np.linalg.norm(x)), max(margin, 0.0)
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hifoo_py.arrays import Array
+from hifoo_py.measures import H2Norm
 from hifoo_py.model import Assessment, Controller
 from hifoo_py.optimize.oracle import Point
 from hifoo_py.synthesis.assessment import assess_dense, standing
@@ -63,9 +64,10 @@ def _with_blur(race: Race, found: Verified) -> Verified:
 def _may_be_blurred(race: Race, candidate: Candidate, found: Verified) -> bool:
     """A norm is sharp unless the loop is stiff: under high gain, or with a pole near the edge."""
     landscape = race.landscape
+    has_gramians = any(isinstance(term.measure, H2Norm) for term in landscape.recipe.terms)
     return (
         not all(term.measure.is_norm for term in landscape.recipe.terms)
-        or float(np.linalg.norm(candidate.best.x)) > _MILD_GAIN
+        or float(np.linalg.norm(candidate.best.x)) > _MILD_GAIN * (1 if has_gramians else 100)
         or min(found.assessment.margins) < 1e-6 * float(landscape.scaling.rates[-1])
         or any(term.link.N is not None for term in landscape.recipe.terms)
     )

@@ -159,3 +159,21 @@ def test_the_twins_can_be_chosen_and_load_quickly():
     environment = os.environ | {"HIFOO_KERNELS": "numpy"}
     output = subprocess.check_output([sys.executable, "-c", code], env=environment, text=True)
     assert output.split() == ["None", "False"]
+
+
+@pytest.mark.parametrize("states", [2, 3, 4, 7, 12, 19, 20])
+@pytest.mark.parametrize("kind", ["cycle", "jordan", "triangular", "graded", "zero", "pairs"])
+def test_poles_of_matrices_that_trouble_the_qr_iteration(kind, states):
+    random = np.random.default_rng(states)
+    dense, grades = random.normal(size=(states, states)), np.logspace(-9, 9, states)
+    A = {
+        "cycle": np.roll(np.eye(states), 1, axis=0),
+        "jordan": np.eye(states, k=1),
+        "triangular": np.triu(dense),
+        "graded": dense * grades / grades[:, None],
+        "zero": np.zeros((states, states)),
+        "pairs": np.kron(np.eye(states), [[0, 1], [-1, 0]])[:states, :states],
+    }[kind]
+    kernel = measures.compiled.kernels.PoleKernel(states, states, states, "abscissa", 0)
+    expected = np.linalg.eigvals(A).real.max()
+    assert kernel.evaluate(np.ascontiguousarray(A))[0] == pytest.approx(expected, abs=1e-10)
