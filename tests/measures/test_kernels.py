@@ -161,6 +161,7 @@ def test_the_twins_can_be_chosen_and_load_quickly():
     assert output.split() == ["None", "False"]
 
 
+@needs_kernels
 @pytest.mark.parametrize("states", [2, 3, 4, 7, 12, 19, 20])
 @pytest.mark.parametrize("kind", ["cycle", "jordan", "triangular", "graded", "zero", "pairs"])
 def test_poles_of_matrices_that_trouble_the_qr_iteration(kind, states):
