@@ -25,6 +25,8 @@ class Progress:
     must_search: bool = True
     """Whether the next round begins with the search from many starts."""
     may_search: bool = True
+    is_unsure: bool = False
+    """Whether the last search for a static gain ran out of work before its starts agreed."""
     spare_rounds: float = math.inf
     """How many rounds may follow the first that succeeds."""
     error: float = math.inf
@@ -80,7 +82,7 @@ class Progress:
             self.anchor = trial
         self._searches += self.must_search and self.has_succeeded
         allowed = self.may_search and self._searches < _SEARCHES_AFTER_SUCCESS
-        self.must_search = allowed and max(error, misled) >= _MISLEADING
+        self.must_search = allowed and (self.is_unsure or max(error, misled) >= _MISLEADING)
         gained = before is None or is_clearly_better(trial, before)
         self._idle = 0 if gained or self.must_search else self._idle + 1
         self.last, self.error = trial, error

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hifoo_py.model import Controller, PhaseBegan, Problem
+from hifoo_py.model import Controller, PhaseBegan, Problem, StopReason
 from hifoo_py.synthesis.assessment import assess_dense
 from hifoo_py.synthesis.dense import Finding, Scope, design_one_order
 from hifoo_py.synthesis.large import noise
@@ -41,12 +41,15 @@ class Searches:
     def scout(
         self, coarse: Surrogate, run: Run, progress: Progress, lower: Finding | None
     ) -> Finding:
-        """The search from many starts. It is shorter once there is a controller that serves."""
+        """The search from many starts. It is shorter once there is a controller to be sure of."""
         reduced = coarse.problem
-        if progress.has_succeeded and progress.winner[0] is progress.anchor:
+        is_settled = progress.has_succeeded and not progress.is_unsure
+        if is_settled and progress.winner[0] is progress.anchor:
             reduced, lower = reduced.replace(init=progress.winner[0].controller), None
             run = with_effort(run, SHORT_EFFORT)
-        return self._run(reduced, run, lower, Scope.WHOLE if self.is_whole else Scope.SCOUT)
+        found = self._run(reduced, run, lower, Scope.WHOLE if self.is_whole else Scope.SCOUT)
+        progress.is_unsure = not reduced.order and found.stop_reason is StopReason.WORK_LIMIT
+        return found
 
     def most_credible(
         self, coarse: Surrogate, referee: Surrogate, run: Run, found: Finding
