@@ -64,7 +64,9 @@ class Race:
             if lanes > 1 and len(running) % 2:
                 running += self._enter([self._sibling(self.entries[running[0]])])
             share = -(-(end - self.spent) // len(running))
-            leg = max(min(max(so_far, first_leg), share, max(budget // 6, first_leg)), 1)
+            leg = max(
+                min(max(so_far, first_leg), share, max(budget // (6 * lanes**2), first_leg)), 1
+            )
             self.advance(running, leg)
             so_far, places = so_far + leg, max((places + 1) // 2, lanes, 2)
             running = self._survivors(running, places, lanes)

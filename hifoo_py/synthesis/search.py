@@ -54,7 +54,7 @@ class Search:
         self.budget = max(int(min(seconds / cost, 1e15)), 20)
         field = _FIELD * min(max((1e-4 / cost) ** 0.25, 0.5), 1) * math.sqrt(max(effort, 1))
         self._width = min(2 * round(field / 2), _LARGEST_FIELD)
-        self._lanes = max(self._width // 8 * 2, 2) if seconds > _LONG else 1
+        self._lanes = max(self._width // 8 * 2, 2) if seconds / min(effort, 1) > _LONG else 1
         usual_budget = self.budget / (max(effort, 1) * max(1, self._owed / _FIELD))
         self._first_leg = int(min(25 + 4 * size, max(usual_budget / (5 * _FIELD), 8)))
 
@@ -118,7 +118,7 @@ class Search:
         while self._leader.is_in_full_flight and not race.is_over and not self._owed:
             if race.spent + share > _OVERDRAFT * self.budget:
                 break
-            race.heat([], share // self._lanes, share, lanes=self._lanes)
+            race.heat([], share // self._lanes**3, share, lanes=self._lanes)
 
     def _is_unbeatable(self, evaluations: int) -> bool:
         best, worked = self._leader.best, evaluations * self._landscape.cost
@@ -211,10 +211,8 @@ class Search:
 
     def _riccati_starts(self) -> list[Candidate]:
         landscape, order = self._landscape, self._landscape.problem.order
-        weights: tuple[float, ...] = (1e-1, 1e-4) if order < 3 else (1e-2, 1e-6)
-        if order >= self.drafts.states:
-            weights = (1e-2, 1e-4, 1e-6, 1e-8, 1e-10, 1e-12)
-        elif not order and self._is_thorough:
+        weights = self.drafts.weights(order)
+        if not order and self._is_thorough:
             weights = (1e-2, 1e-4, 1e-6, 1e-8)
         elif not order and self._leader.stable:
             weights = (1e-2,)

@@ -147,6 +147,12 @@ class Drafts:
     def states(self) -> int:
         return self._plant.states
 
+    def weights(self, order: int) -> tuple[float, ...]:
+        """How much to regularise: a low order cannot follow a design of high gain."""
+        if order >= self.states:
+            return 1e-2, 1e-4, 1e-6, 1e-8, 1e-10, 1e-12
+        return (1e-1, 1e-4) if order < 3 else (1e-2, 1e-6)
+
     def riccati(self, order: int, weights: tuple[float, ...]) -> Iterator[tuple[str, Controller]]:
         """Controllers of at most this order, from designs regularised with these weights."""
         central = (False, True) if order and isinstance(self._spec.measure, HinfNorm) else (False,)
