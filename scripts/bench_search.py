@@ -15,16 +15,20 @@ import numpy as np
 
 from hifoo_py import Result, design
 
-SHARE_CASES = ["AC13:h:0", "AC13:t:2", "JE2:t:1", "JE2:h:0", "HE6:h:0", "IH:t:0", "JE1:s:0", "AC10:t:0", "BDT2:h:0", "AC14:t:1"]  # fmt: skip
-WORKER_CASES = ["JE2:h:2", "JE1:t:4", "HE6:h:3"]
+SHARE_CASES = [
+    *("AC13:h:0", "AC13:t:2", "HE6:h:0", "IH:t:0", "JE1:s:0", "JE2:h:0", "JE2:t:1"),
+    *("AC10:t:0", "AC14:t:1", "CM3:h:0"),  # These are searched on reduced models.
+]
+WORKER_CASES = ["JE2:h:2", "HE6:h:3", "JE1:h:1", "JE1:t:2:10", "AC6:h:2:10", "JE2:h:0:10"]
 LEAST_SHARE, LEAST_SPEED_UP, LEAST_SECONDS = 0.7, 1.7, 5
 LIBRARIES = ("openblas", "lapack", "libblas", "mkl", "Accelerate")
 
 
 def designed(case: str, workers: int) -> Result:
-    name, letter, order = case.split(":")
+    name, letter, order, effort = [*case.split(":"), "1"][:4]
+    options = {"seed": 0, "prtlevel": 0, "workers": workers, "effort": float(effort)}
     with warnings.catch_warnings(action="ignore"):
-        return design(name, letter, int(order), {"seed": 0, "prtlevel": 0, "workers": workers})
+        return design(name, letter, int(order), options)
 
 
 def sampled_design(case: str) -> None:
@@ -76,7 +80,7 @@ def main() -> None:
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
     parser.add_argument("job", choices=["share", "workers", "subject"])
-    parser.add_argument("cases", nargs="*", metavar="PLANT:LETTER:ORDER")
+    parser.add_argument("cases", nargs="*", metavar="PLANT:LETTER:ORDER[:EFFORT]")
     arguments = parser.parse_args()
     designed("AC1:h:1", 1)  # Imports are no part of a search.
     if arguments.job == "subject":
