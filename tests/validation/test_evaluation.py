@@ -113,3 +113,11 @@ def test_only_rounding_excuses_an_infinite_norm_beside_a_finite_one(pole, count)
     found = replace(assess(problem, controller), margins=(-pole,))
     one, other = replace(found, values=(0.5,)), replace(found, values=(inf,))
     assert len(list(disagreements(problem, controller, one, other))) == count
+
+
+@pytest.mark.octave
+def test_a_flat_peak_that_octaves_norm_misses_is_no_disagreement(stand_in, compleib_folder):
+    problem = parse_call("HF2D_CD6").problem
+    gain = [[-7723.302480248861, -13711.717844439003], [-2397.239698022705, -4255.985675816895]]
+    found = assess_in_octave(stand_in.session, problem, Controller(d=gain))
+    assert found.objective == pytest.approx(17.4031339, rel=1e-7)

@@ -101,9 +101,30 @@ function value = system_norm (A, B, C, D, Ts, kind)
     if kind == 2
       value = norm (sys, 2);
     else
-      value = norm (sys, Inf, 1e-10);
+      value = max (norm (sys, Inf, 1e-10), swept_peak (sys.a, sys.b, sys.c, D, Ts));
     end
   end
+end
+
+function value = swept_peak (A, B, C, D, Ts)
+  % The highest gain on a grid, refined. Octave's norm can miss a flat peak; neither errs high.
+  value = 0;
+  if rows (A) > 200
+    return
+  end
+  warning ('off', 'Octave:nearly-singular-matrix', 'local');
+  rates = abs (continuous_poles (A, Ts ~= 0));
+  rates = [rates(isfinite (rates) & rates > 0); 1];
+  grid = linspace (log (min (rates) / 10), log (max (rates) * 10), 80);
+  if Ts == 0
+    point = @(t) 1i * exp (t);
+  else
+    point = @(t) exp (1i * min (exp (t), pi));
+  end
+  gain = @(t) norm (C * ((point (t) * eye (rows (A)) - A) \ B) + D);
+  [value, i] = max (arrayfun (gain, grid));
+  [~, top] = fminbnd (@(t) -gain (t), grid(max (i - 1, 1)), grid(min (i + 1, end)));
+  value = max (value, -top);
 end
 
 function value = resolvent_peak (A, Ts)
