@@ -41,7 +41,7 @@ class Settings:
     refine: bool = True
     """Whether to end with gradient sampling."""
     gradient_tolerance: float | None = None
-    """Stop once the certificate's gradient norm is this small, ..."""
+    """The last steps aim at a certificate whose gradient norm is this small, ..."""
     sampling_radius: float | None = None
     """... from gradients taken within this distance."""
     hinf_tolerance: float = 1e-7

@@ -51,7 +51,9 @@ def polish(race: Race, evaluations: int) -> Leanings:
     # A start that ran out of work just outside a bound comes back in under a higher penalty.
     penalty = leader.penalty * (4 if leader.last.violation and leader.feasible else 1)
     race.entries[index] = replace(leader, stop_reason=None, penalty=penalty)
-    race.advance([index], evaluations, _POLISH_TOLERANCE)
+    # Near a smooth minimum, what is left to gain is about the square of the gradient.
+    wanted = min(race.run.settings.gradient_tolerance or 1, 1) ** 2
+    race.advance([index], evaluations, min(_POLISH_TOLERANCE, wanted))
     race.retire(index, race.run.cut_short or leader.stop_reason or StopReason.WORK_LIMIT)
     gain, margin = _gain_and_margin(landscape, race.entries[index].best.x)
     runaway = gain > min(0.9 * tariff.gain_limit, tariff.gain_wall)

@@ -159,6 +159,13 @@ def test_the_certificate_is_small_at_a_minimum_and_large_elsewhere():
     assert stuck.certificate.gradient_norm > 0.1
 
 
+def test_a_tight_gradient_tolerance_is_met():
+    plant = random_plant(6, 4, shift=-0.3).replace(D21=None)
+    result = design(plant, H2Norm(), gradient_tolerance=1e-6, sampling_radius=1e-9)
+    assert result.certificate.gradient_norm <= 1e-6
+    assert (result.certificate.radius, result.stop_reason) == (1e-9, StopReason.STATIONARY)
+
+
 def test_the_numpy_kernels_find_the_same_design():
     script = (
         "import os; os.environ['HIFOO_KERNELS'] = 'numpy'\n"
