@@ -21,6 +21,7 @@ _FIELD = 8
 """Starts in a heat at the usual effort, where evaluations are cheap."""
 _LARGEST_FIELD = 256
 _MOST_PATIENCE = 6
+_HIGH_GAIN = 1e3
 _OVERDRAFT = 2.5
 _CHEAP = 1e-4
 """Nominal seconds an evaluation, below which a landscape of many minima gets twice the budget."""
@@ -134,7 +135,7 @@ class Search:
         factors = [10 ** self._random.uniform(1.5, 2.2)]
         if not self._is_smooth or self._lanes > 1:
             factors.append(factors[0] ** 1.3)
-        if np.linalg.norm(leader.best.x) > 1e3:
+        if np.linalg.norm(leader.best.x) > _HIGH_GAIN:
             factors = [1 / factor for factor in factors]
         field = [self._near_leader("other gain", 0.1, factor) for factor in factors]
         self.race.heat(field, leg, budget, lanes=self._lanes)
@@ -159,7 +160,9 @@ class Search:
         rivals = sum(gap >= 2 * SAME and pace < gap / 10 for gap, pace in gaps)
         is_cheap = self.race.spent * self._landscape.cost < (0.004 if self._is_smooth else 0.015)
         if hits >= 2 and not rivals:
-            return 0 if hits >= (5 if is_cheap else 3) else 1
+            # At high gain there are often several valleys, and the widest need not be the best.
+            is_high = not self._is_smooth and np.linalg.norm(leader.best.x) > _HIGH_GAIN
+            return 0 if hits >= (5 if is_cheap else 3) and not is_high else 1
         return _MOST_PATIENCE if hits < 2 else 2 if hits == 2 else 1
 
     def _first_field(self) -> list[Candidate]:
