@@ -31,4 +31,4 @@ modules = cythonize(
 for module in modules:
     module.optional = True
 
-setup(ext_modules=modules)
+setup(ext_modules=modules, options={"build_ext": {"parallel": 2}})

@@ -14,6 +14,8 @@ if [ ! -x .venv/bin/pip ]; then
     fi
 fi
 export PATH="$PWD/.venv/bin:$PATH"
+# Without cached bytecode, each of the many processes that the tests start would compile SciPy anew.
+unset PYTHONDONTWRITEBYTECODE
 
 # It is installed again only when the dependencies or the kernels' sources have changed.
 sources=$(find pyproject.toml setup.py hifoo_py -name '*.p[xy][dix]' -o -name '*.toml' -o -name setup.py)
