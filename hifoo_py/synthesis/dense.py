@@ -76,8 +76,7 @@ def design_dense(problem: Problem, run: Run) -> Outcome:
         def design(rung: Problem, part: Run, lower: Finding | None) -> Finding:
             here = landscape if rung is problem else Landscape.of(rung, scaling, tolerance)
             if lower and lower.idle_orders > 1:
-                effort = part.settings.effort / min(lower.idle_orders**2, 10)
-                part = replace(part, settings=replace(part.settings, effort=effort))
+                part = part.with_effort(1 / min(lower.idle_orders**2, 10))
             found = _design_order(here, part, workers, drafts, lower, Scope.WHOLE, ceiling)
             if rung is problem or found.assessment.status is not Status.SUCCESS:
                 return found

@@ -72,6 +72,5 @@ def _descended(problem: Problem, run: Run, found: Finding, effort: float) -> Fin
     """The finding after a descent with this part of the usual effort."""
     if run.cut_short or not effort:
         return replace(found, stop_reason=run.cut_short or StopReason.GOAL_REACHED)
-    settings = replace(run.settings, effort=effort * run.settings.effort, starts=None)
     from_there = problem.replace(init=found.controller)
-    return design_one_order(from_there, replace(run, settings=settings), None, Scope.DESCENT)
+    return design_one_order(from_there, run.as_descent(effort), None, Scope.DESCENT)

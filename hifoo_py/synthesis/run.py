@@ -54,6 +54,14 @@ class Run:
             return StopReason.INTERRUPTED
         return StopReason.TIME_LIMIT if time.time() >= self.deadline else None
 
+    def with_effort(self, part: float) -> "Run":
+        """This run with a part of its effort."""
+        return replace(self, settings=replace(self.settings, effort=part * self.settings.effort))
+
+    def as_descent(self, part: float) -> "Run":
+        """The same, for following one start: `nrand` does not apply."""
+        return replace(self, settings=replace(self.settings, starts=None)).with_effort(part)
+
     def random(self, *purpose: int) -> np.random.Generator:
         """Random numbers that depend on the seed and the purpose alone."""
         return np.random.default_rng([*purpose, self.seed])

@@ -26,7 +26,7 @@ _OVERDRAFT = 2.5
 _CHEAP = 1e-4
 """Nominal seconds an evaluation, below which a landscape of many minima gets twice the budget."""
 _LONGEST = 15.0
-"""Nominal seconds that the search at one order never passes at the usual effort."""
+"""Nominal seconds below which the budget of one order stays, before effort and extensions."""
 _LONG = 0.8
 """Nominal seconds from which a search keeps two workers busy to the end."""
 

@@ -21,7 +21,7 @@ from hifoo_py.synthesis.landscape import Landscape
 from hifoo_py.synthesis.large.full import FullModel, Trial, check
 from hifoo_py.synthesis.large.progress import AGREEMENT, Progress, is_clearly_better, is_goal
 from hifoo_py.synthesis.large.reduction import Reduction
-from hifoo_py.synthesis.large.searches import SHORT_EFFORT, Searches, with_effort
+from hifoo_py.synthesis.large.searches import SHORT_EFFORT, Searches
 from hifoo_py.synthesis.large.surrogate import Surrogate, tolerances
 from hifoo_py.synthesis.large.watch import Watch
 from hifoo_py.synthesis.run import Run
@@ -77,7 +77,7 @@ class Rounds:
         if lower and serves and problem.order >= _HIGH_ORDER:
             # The orders below have explored, and the climb itself is one long descent.
             part, progress.spare_rounds = min(part, _HIGH_EFFORT), int(run.settings.effort)
-        run = with_effort(run, part)
+        run = run.with_effort(part)
         if not ((kept and run.cut_short) or (serves and reason is StopReason.GOAL_REACHED)):
             with self._watch.block():
                 if kept:

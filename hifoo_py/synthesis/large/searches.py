@@ -20,10 +20,6 @@ _MAX_RIVALS = 16
 _WILD, _PRICE_OF_WILD = 5.0, 0.5
 
 
-def with_effort(run: Run, part: float) -> Run:
-    return replace(run, settings=replace(run.settings, effort=part * run.settings.effort))
-
-
 @dataclass
 class Searches:
     """All the searches of one design. Each has random numbers of its own."""
@@ -46,7 +42,7 @@ class Searches:
         is_settled = progress.has_succeeded and not progress.is_unsure
         if is_settled and progress.winner[0] is progress.anchor:
             reduced, lower = reduced.replace(init=progress.winner[0].controller), None
-            run = with_effort(run, SHORT_EFFORT)
+            run = run.with_effort(SHORT_EFFORT)
         found = self._run(reduced, run, lower, Scope.WHOLE if self.is_whole else Scope.SCOUT)
         progress.is_unsure = not reduced.order and found.stop_reason is StopReason.WORK_LIMIT
         return found
@@ -61,12 +57,12 @@ class Searches:
             # Such a winner outpaced the sound starts before they had converged: price its gain.
             weight = coarse.problem.gain_weight + _PRICE_OF_WILD * size / float(gain)
             priced = coarse.problem.replace(gain_weight=weight)
-            found = self._run(priced, with_effort(run, 2 * SHORT_EFFORT), None, Scope.SCOUT)
+            found = self._run(priced, run.with_effort(2 * SHORT_EFFORT), None, Scope.SCOUT)
             best = referee.best_of([best, *found.rivals[:_MAX_RIVALS]], coarse)
         return best, found
 
     def polish(self, fine: Surrogate, run: Run, start: Controller) -> Finding:
-        run = with_effort(replace(run, settings=replace(run.settings, starts=None)), SHORT_EFFORT)
+        run = run.as_descent(SHORT_EFFORT)
         return self._run(fine.problem.replace(init=start), run, None, Scope.DESCENT)
 
     def _run(self, reduced: Problem, run: Run, lower: Finding | None, scope: Scope) -> Finding:
