@@ -8,8 +8,8 @@ import numpy as np
 from hifoo_py.arrays import Array
 from hifoo_py.measures import precise
 from hifoo_py.measures.lyapunov import Lyapunov
-from hifoo_py.measures.spectrum import BLURRED, stability_margin
-from hifoo_py.model import ClosedLoop
+from hifoo_py.measures.schur import Decomposed
+from hifoo_py.measures.spectrum import BLURRED
 
 _TOLERANCE = 1e-10
 _MAX_CORRECTIONS = 20
@@ -17,21 +17,21 @@ _STIFF = 1e10
 
 
 class Gramians:
-    """The equations are solved in a continuous-time matrix, and checked in the loop's own.
+    """The equations are solved in a continuous-time matrix, and checked in the balanced loop's.
 
     Raises `numpy.linalg.LinAlgError` for some poles on the stability boundary.
     """
 
-    def __init__(self, loop: ClosedLoop) -> None:
-        self._loop, A, identity = loop, loop.A, np.eye(len(loop.A))
+    def __init__(self, parts: Decomposed) -> None:
+        self._loop = loop = parts.balanced
         self._bilinear: Array | None = None
         self._fold: Array | None = None
         if loop.Ts:
-            inverse = np.linalg.inv(A + identity)
-            self._bilinear, A = math.sqrt(2) * inverse, inverse @ (A - identity)
-        self._lyapunov, size = Lyapunov(A), np.abs(A).max()
+            self._bilinear = math.sqrt(2) * np.linalg.inv(loop.A + np.eye(len(loop.A)))
+        A = parts.image.A
+        self._lyapunov, size = Lyapunov(parts.schur), np.abs(A).max()
         blurred = abs(self._lyapunov.margin) < BLURRED * (size + bool(loop.Ts))
-        self.is_stable = stability_margin(loop) > 0 if blurred else self._lyapunov.is_stable
+        self.is_stable = parts.margin > 0 if blurred else self._lyapunov.is_stable
         if blurred and self.is_stable:
             inverse = np.linalg.inv(A)
             if size * np.abs(inverse).max() > _STIFF:

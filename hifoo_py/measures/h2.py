@@ -8,7 +8,7 @@ import numpy as np
 
 from hifoo_py.measures import compiled
 from hifoo_py.measures.gramians import Gramians
-from hifoo_py.measures.realization import balancing_scales, rescaled
+from hifoo_py.measures.schur import Decomposed
 from hifoo_py.model import ClosedLoop, Evaluation, Interconnection, Measure
 
 
@@ -26,29 +26,32 @@ class H2Norm(Measure):
     needs_stability = True
 
     def evaluate(self, loop: ClosedLoop) -> Evaluation:
-        if not loop.Ts and loop.D.any():
-            return Evaluation(math.inf)
-        if not len(loop.A):
-            value = float(np.linalg.norm(loop.D))
-            return Evaluation(value, loop.D / (value or 1))
-        scales = balancing_scales(loop.A)
-        loop = rescaled(loop, scales)
-        try:
-            gramians = Gramians(loop)
-        except np.linalg.LinAlgError:  # a pole at 0 or -1
-            return Evaluation(math.inf)
-        if not gramians.is_stable:
-            return Evaluation(math.inf)
-        energy, X, Y = gramians.solve()
-        CY = loop.C @ Y
-        value = math.sqrt(energy + np.vdot(loop.D, loop.D))
-        XY = X @ loop.A @ Y if loop.Ts else X @ Y
-        column = scales[:, None]
-        top = np.hstack([XY * scales / column, X @ loop.B / column])
-        gradient = np.vstack([top, np.hstack([CY * scales, loop.D])])
-        return Evaluation(value, gradient / (value or 1))
+        return h2_norm(Decomposed(loop))
 
     def kernel(self, link: Interconnection, tolerance: float) -> Any:
         if not compiled.serves_norms(link):
             return None
         return compiled.kernels.H2Kernel(*compiled.shape(link), bool(link.Ts))
+
+
+def h2_norm(parts: Decomposed) -> Evaluation:
+    loop, scales = parts.balanced, parts.scales
+    if not loop.Ts and loop.D.any():
+        return Evaluation(math.inf)
+    if not len(loop.A):
+        value = float(np.linalg.norm(loop.D))
+        return Evaluation(value, loop.D / (value or 1))
+    try:
+        gramians = Gramians(parts)
+    except np.linalg.LinAlgError:  # a pole at 0 or -1
+        return Evaluation(math.inf)
+    if not gramians.is_stable:
+        return Evaluation(math.inf)
+    energy, X, Y = gramians.solve()
+    CY = loop.C @ Y
+    value = math.sqrt(energy + np.vdot(loop.D, loop.D))
+    XY = X @ loop.A @ Y if loop.Ts else X @ Y
+    column = scales[:, None]
+    top = np.hstack([XY * scales / column, X @ loop.B / column])
+    gradient = np.vstack([top, np.hstack([CY * scales, loop.D])])
+    return Evaluation(value, gradient / (value or 1))

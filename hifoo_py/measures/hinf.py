@@ -11,9 +11,9 @@ from scipy import linalg
 from hifoo_py.arrays import Array, ComplexArray
 from hifoo_py.measures import compiled
 from hifoo_py.measures.peaks import GainSamples
-from hifoo_py.measures.realization import balancing_scales, rescaled, to_continuous
+from hifoo_py.measures.realization import balancing_scales
 from hifoo_py.measures.response import StiffResponse, gain_and_gradient
-from hifoo_py.measures.spectrum import stability_margin
+from hifoo_py.measures.schur import Decomposed, Schur
 from hifoo_py.model import ClosedLoop, Evaluation, Interconnection, Measure
 
 _TOLERANCE = 1e-9
@@ -32,23 +32,27 @@ class HinfNorm(Measure):
     needs_stability = True
 
     def evaluate(self, loop: ClosedLoop) -> Evaluation:
-        if not stability_margin(loop) > 0:
-            return Evaluation(math.inf)
-        balanced = rescaled(loop, balancing_scales(loop.A))
-        try:
-            frequency = peak_frequency(to_continuous(balanced) if loop.Ts else balanced)
-            point = None if math.isinf(frequency) else 1j * frequency
-            if loop.Ts:
-                angle = 2 * math.atan(frequency)
-                point, frequency = cmath.exp(1j * angle), angle / abs(loop.Ts)
-            return Evaluation(*gain_and_gradient(loop, point), frequency)
-        except np.linalg.LinAlgError:  # a pole on the boundary, to working precision
-            return Evaluation(math.inf)
+        return hinf_norm(Decomposed(loop))
 
     def kernel(self, link: Interconnection, tolerance: float) -> Any:
         if not compiled.serves_norms(link):
             return None
         return peak_kernel(*compiled.shape(link), link.Ts, tolerance)
+
+
+def hinf_norm(parts: Decomposed) -> Evaluation:
+    loop = parts.loop
+    if not parts.margin > 0:
+        return Evaluation(math.inf)
+    try:
+        frequency = peak_frequency(parts.image, parts.schur) if len(loop.A) else 0.0
+        point = None if math.isinf(frequency) else 1j * frequency
+        if loop.Ts:
+            angle = 2 * math.atan(frequency)
+            point, frequency = cmath.exp(1j * angle), angle / abs(loop.Ts)
+        return Evaluation(*gain_and_gradient(loop, point), frequency)
+    except np.linalg.LinAlgError:  # a pole on the boundary, to working precision
+        return Evaluation(math.inf)
 
 
 def peak_kernel(states: int, rows: int, columns: int, Ts: float, tolerance: float) -> Any:
@@ -57,7 +61,7 @@ def peak_kernel(states: int, rows: int, columns: int, Ts: float, tolerance: floa
     return compiled.kernels.BilinearKernel(kernel) if Ts else kernel
 
 
-def peak_frequency(loop: ClosedLoop) -> float:
+def peak_frequency(loop: ClosedLoop, schur: Schur | None = None) -> float:
     """Where the gain of a stable continuous-time loop is largest; perhaps 0 or infinity.
 
     The gain is sampled around the poles' frequencies, then between the frequencies of *all* the
@@ -65,7 +69,7 @@ def peak_frequency(loop: ClosedLoop) -> float:
     """
     if not len(loop.A):
         return 0.0
-    response = StiffResponse(loop)
+    response = StiffResponse(loop, schur)
     samples = GainSamples(response)
     at_infinity = float(np.linalg.svd(loop.D, compute_uv=False)[0])
     samples.survey(_first_grid(response.poles), at_infinity)

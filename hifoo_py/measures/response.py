@@ -10,6 +10,7 @@ from scipy import linalg
 from hifoo_py.arrays import Array, ComplexArray
 from hifoo_py.measures import precise
 from hifoo_py.measures.realization import balancing_scales, reciprocal, rescaled
+from hifoo_py.measures.schur import Schur
 from hifoo_py.measures.transfer import largest_gains
 from hifoo_py.model import ClosedLoop
 
@@ -23,16 +24,12 @@ _STIFF = 1e8
 class Response:
     """G(iw) = C (iw I - A)^-1 B + D of a continuous-time loop."""
 
-    def __init__(self, loop: ClosedLoop) -> None:
-        self._loop = loop
-        self._identity = np.eye(len(loop.A))
+    def __init__(self, loop: ClosedLoop, schur: Schur | None = None) -> None:
+        self._loop, schur = loop, schur or Schur.of(loop.A)
+        self._identity, self.poles = np.eye(len(loop.A)), schur.poles
         self._triangular: tuple[ComplexArray, ComplexArray, ComplexArray] | None = None
-        self.poles: ComplexArray
-        if len(loop.A) <= _BATCHED_STATES:
-            self.poles = np.linalg.eigvals(loop.A).astype(complex)
-        else:
-            T, Q = linalg.rsf2csf(*linalg.schur(loop.A, check_finite=False), check_finite=False)
-            self.poles = np.diagonal(T).copy()
+        if len(loop.A) > _BATCHED_STATES:
+            T, Q = schur.triangular()
             self._triangular = np.asfortranarray(-T), Q.conj().T @ loop.B, loop.C @ Q
 
     def gains(self, frequencies: Array) -> Array:
@@ -77,8 +74,8 @@ class Response:
 class StiffResponse:
     """A `Response` that takes a stiff loop's frequencies below `middle` from its `reciprocal`."""
 
-    def __init__(self, loop: ClosedLoop) -> None:
-        self._fast = self._slow = Response(loop)
+    def __init__(self, loop: ClosedLoop, schur: Schur | None = None) -> None:
+        self._fast = self._slow = Response(loop, schur)
         self.poles, self.middle = self._fast.poles, 0.0
         self.reciprocal: ClosedLoop | None = None
         sizes = np.abs(self.poles)

@@ -33,10 +33,15 @@ def stability_margin(loop: ClosedLoop) -> float:
     """
     scales = balancing_scales(loop.A)
     A = loop.A * scales / scales[:, None]
-    margin = float(margins(np.linalg.eigvals(A), loop.Ts).min(initial=math.inf))
+    return corrected_margin(A, np.linalg.eigvals(A), loop.Ts)
+
+
+def corrected_margin(A: Array, poles: Any, Ts: float) -> float:
+    """The same from a balanced A and its poles as LAPACK found them."""
+    margin = float(margins(poles, Ts).min(initial=math.inf))
     if abs(margin) >= BLURRED * np.abs(A).max(initial=0):
         return margin
-    return float(margins(spectrum(A, loop.Ts).poles, loop.Ts).min())
+    return float(margins(spectrum(A, Ts).poles, Ts).min())
 
 
 def spectrum(A: Array, Ts: float) -> Spectrum:

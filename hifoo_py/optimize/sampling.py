@@ -60,12 +60,9 @@ class Sampler:
         point = Point(x, value, oracle.objective, oracle.violation, oracle.excess)
         return point, gradient * self.rescale(point.objective)
 
-    def stationarity(self, x: Array, radius: float, tolerance: float) -> float:
-        """The shortest norm in the hull of gradients within `radius` of x; NaN if there is none."""
-        first = self.sample(x)
-        if first is None:
-            return math.nan
-        return self._gather(*first, radius, np.ones(len(x)), tolerance, descend=False)[0]
+    def stationarity(self, first: tuple[Point, Array], radius: float, tolerance: float) -> float:
+        """The shortest norm in the hull of gradients within `radius` of the first sample."""
+        return self._gather(*first, radius, np.ones(len(first[1])), tolerance, descend=False)[0]
 
     def descend(self, x: Array, scales: Array, radii: list[float], tolerance: float) -> Point:
         """The best feasible point found from x. Distances are in units of the scales."""

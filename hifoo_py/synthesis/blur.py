@@ -6,12 +6,12 @@ import numpy as np
 
 from hifoo_py.measures import H2Norm
 from hifoo_py.measures.lyapunov import Lyapunov
-from hifoo_py.measures.realization import balancing_scales, rescaled, to_continuous
+from hifoo_py.measures.schur import Decomposed
 from hifoo_py.model import Assessment, ClosedLoop, Controller, Measure, Problem
 from hifoo_py.synthesis.assessment import effective_measure, measured_loop, standing
 
-HARMLESS_IN_A_NORM = 1e-5
-HARMLESS_IN_A_POLE = 1e-3
+_HARMLESS_IN_A_NORM = 1e-5
+_HARMLESS_IN_A_POLE = 1e-3
 """Optimal poles tend to coincide, and a k-fold one moves with the k-th root of the rounding."""
 _ZERO = 1e-7
 
@@ -21,14 +21,16 @@ def blur(problem: Problem, controller: Controller, assessment: Assessment) -> fl
     worst = 0.0
     for spec, weighted in zip(problem.specs, assessment.values, strict=True):
         loop, value = measured_loop(spec, controller), weighted / spec.weight
-        if loop is None or not len(loop.A) or not math.isfinite(value):
-            continue
-        measure = effective_measure(problem, spec)
-        change = max(abs(other - value) for other in _second_opinions(measure, loop))
-        harmless = HARMLESS_IN_A_NORM if measure.is_norm else HARMLESS_IN_A_POLE
-        if change > harmless * abs(value) + _ZERO:
-            worst = max(worst, min(change / (abs(value) + _ZERO), 1))
+        if loop is not None and len(loop.A) and math.isfinite(value):
+            worst = max(worst, blur_of(effective_measure(problem, spec), Decomposed(loop), value))
     return worst
+
+
+def blur_of(measure: Measure, parts: Decomposed, value: float) -> float:
+    """The same for one finite value of a loop with states."""
+    change = max(abs(other - value) for other in _second_opinions(measure, parts))
+    harmless = _HARMLESS_IN_A_NORM if measure.is_norm else _HARMLESS_IN_A_POLE
+    return min(change / (abs(value) + _ZERO), 1) if change > harmless * abs(value) + _ZERO else 0.0
 
 
 def doubtful_standing(assessment: Assessment, blurred: float) -> tuple[bool, float, bool, float]:
@@ -37,11 +39,12 @@ def doubtful_standing(assessment: Assessment, blurred: float) -> tuple[bool, flo
     return unstable, violation, blurred > 0, objective
 
 
-def _second_opinions(measure: Measure, loop: ClosedLoop) -> list[float]:
+def _second_opinions(measure: Measure, parts: Decomposed) -> list[float]:
     """Values that differ from the measure's own by rounding alone."""
+    loop = parts.loop
     if isinstance(measure, H2Norm):
         try:
-            return [math.hypot(norm, np.linalg.norm(loop.D)) for norm in textbook_h2_norms(loop)]
+            return [math.hypot(norm, np.linalg.norm(loop.D)) for norm in _textbook_h2_norms(parts)]
         except np.linalg.LinAlgError:
             return [math.inf]
     # The dual system, and the loop with its states reversed and each entry off by one rounding.
@@ -51,11 +54,9 @@ def _second_opinions(measure: Measure, loop: ClosedLoop) -> list[float]:
     return [measure.evaluate(other).value for other in (dual, flipped)]
 
 
-def textbook_h2_norms(loop: ClosedLoop) -> tuple[float, float]:
+def _textbook_h2_norms(parts: Decomposed) -> tuple[float, float]:
     """A stable loop's H2 norm without its feedthrough, from each Gramian and with no refinement."""
-    loop = rescaled(loop, balancing_scales(loop.A))
-    image = to_continuous(loop) if loop.Ts else loop
-    lyapunov = Lyapunov(image.A)
+    loop, image, lyapunov = parts.balanced, parts.image, Lyapunov(parts.schur)
     one = np.vdot(loop.C @ lyapunov.controllability(image.B @ image.B.T), loop.C)
     other = np.vdot(lyapunov.observability(image.C.T @ image.C) @ loop.B, loop.B)
     return math.sqrt(abs(one)), math.sqrt(abs(other))

@@ -97,7 +97,7 @@ def conclude(
 ) -> Outcome:
     """The finding with its certificate and its warnings."""
     here = landscape or landscape_of(problem, run)
-    certificate, reason = certified(finding, run, lambda: here)
+    certificate, reason = certified(finding, run, here)
     controller, assessment, rate = finding.controller, finding.assessment, here.scaling.rates[0]
     warnings = explain(problem, controller, assessment, reason, finding.leanings, rate)
     return Outcome(controller, assessment, certificate, reason, warnings)
@@ -137,22 +137,24 @@ def climb(
 
 
 def certified(
-    finding: Finding, run: Run, build: Callable[[], Landscape]
+    finding: Finding, run: Run, landscape: Landscape, around: Callable[[], Landscape] | None = None
 ) -> tuple[Certificate, StopReason]:
     """The certificate where one applies, and the reason for stopping in its light."""
     assessment, reason = finding.assessment, finding.stop_reason
-    if not math.isfinite(assessment.objective) or any(assessment.violations):
-        return Certificate(), reason
-    landscape = build()
-    if landscape.problem.specs[0].measure.stops_when_stable:
+    if not is_certifiable(landscape.problem, assessment):
         return Certificate(), reason
     if not landscape.coordinates.size:
         return Certificate(0.0, 0.0), reason
     certificate, met = certify(
-        landscape, finding.controller, assessment.objective, finding.penalty, run
+        landscape, finding.controller, assessment.objective, finding.penalty, run, around
     )
     settled = met and reason in (StopReason.NO_PROGRESS, StopReason.WORK_LIMIT)
     return certificate, StopReason.STATIONARY if settled else reason
+
+
+def is_certifiable(problem: Problem, assessment: Assessment) -> bool:
+    is_feasible = math.isfinite(assessment.objective) and not any(assessment.violations)
+    return is_feasible and not problem.specs[0].measure.stops_when_stable
 
 
 def lower_orders(problem: Problem) -> list[int]:

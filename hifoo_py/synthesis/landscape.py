@@ -53,11 +53,7 @@ class Landscape:
             resting[: problem.order, : problem.order] = np.eye(problem.order)
             centre = structure.parameters(resting)
         coordinates = Coordinates.build(structure, feedthrough_conditions(problem), scales, centre)
-        specs = [
-            spec
-            for spec in problem.specs
-            if spec.plant or problem.order or spec.measure.uses_channels
-        ]
+        specs = list(measured_specs(problem).values())
         terms = tuple(_term(problem, spec, rate) for spec in specs)
         stable_below = bool(Ts) - 1e-8 * min(scaling.rates[0], 1 if Ts else math.inf)
         yardstick, goal = _objective_scale(specs, terms, rate)
@@ -100,6 +96,15 @@ class Landscape:
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in self.__dict__.items() if name != "_merits"}
+
+
+def measured_specs(problem: Problem) -> dict[int, Spec]:
+    """The specs that have a term, by their place: a static gain by itself has no poles."""
+    return {
+        i: spec
+        for i, spec in enumerate(problem.specs)
+        if spec.plant or problem.order or spec.measure.uses_channels
+    }
 
 
 def _link(problem: Problem, spec: Spec, channels: bool) -> Interconnection:

@@ -1,6 +1,7 @@
 """The last digits of the best start, and the evidence that it is a local minimum."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,7 +14,7 @@ from hifoo_py.synthesis.candidate import Candidate, fresh_curvature
 from hifoo_py.synthesis.coordinates import Coordinates
 from hifoo_py.synthesis.feedthrough import feedthrough_conditions
 from hifoo_py.synthesis.landscape import Landscape
-from hifoo_py.synthesis.merit import Tariff, build_merit
+from hifoo_py.synthesis.merit import Merit, Tariff, build_merit
 from hifoo_py.synthesis.race import Race
 from hifoo_py.synthesis.run import Run
 
@@ -87,12 +88,18 @@ def sample_gradients(race: Race, evaluations: int) -> None:
 
 
 def certify(
-    landscape: Landscape, controller: Controller, objective: float, penalty: float, run: Run
+    landscape: Landscape,
+    controller: Controller,
+    objective: float,
+    penalty: float,
+    run: Run,
+    around: Callable[[], Landscape] | None = None,
 ) -> tuple[Certificate, bool]:
     """The certificate at a feasible controller, and whether it meets the tolerance.
 
     Gradients are those of the objective plus the exact penalty, in the structure's own parameters,
-    along the directions that the H2 feedthrough condition leaves.
+    along the directions that the H2 feedthrough condition leaves. With `around`, the landscape
+    serves at the controller alone, and that dearer one is built if more gradients are needed.
     """
     problem, settings = landscape.problem, run.settings
     parameters = problem.structure.parameters(controller.matrix)
@@ -104,15 +111,27 @@ def certify(
     )
     conditions, units = feedthrough_conditions(problem), np.ones_like(parameters)
     coordinates = Coordinates.build(problem.structure, conditions, units, parameters)
-    merit = build_merit(replace(landscape.recipe, coordinates=coordinates))
-    merit.restart(Tariff(penalty))
+
+    def merit(source: Landscape) -> Merit:
+        recipe = replace(landscape.recipe, terms=source.recipe.terms, coordinates=coordinates)
+        built = build_merit(recipe)
+        built.restart(Tariff(penalty))
+        return built
+
     sampler = Sampler(
-        merit,
+        merit(landscape),
         run.random(problem.order, 2),
-        evaluations=int(min(2 * coordinates.size + 8, 60, max(0.05 / landscape.cost, 3))),
+        evaluations=1,
         should_stop=lambda: run.cut_short is not None,
         rescale=lambda value: 1 / yardstick.slope(value),
     )
-    norm = sampler.stationarity(coordinates.locate(controller.matrix), radius, tolerance)
+    first, norm = sampler.sample(coordinates.locate(controller.matrix)), math.nan
+    if first is not None:
+        cost = landscape.cost
+        if around and np.linalg.norm(first[1]) > tolerance:
+            dearer = around()
+            sampler.oracle, cost = merit(dearer), dearer.cost
+        sampler.evaluations = int(min(2 * coordinates.size + 8, 60, max(0.05 / cost, 3)))
+        norm = sampler.stationarity(first, radius, tolerance)
     run.tally.evaluations += sampler.spent
     return Certificate(norm, math.nan if math.isnan(norm) else radius), norm <= tolerance

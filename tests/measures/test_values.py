@@ -25,6 +25,7 @@ from hifoo_py.measures.realization import (
     to_continuous,
     to_discrete,
 )
+from hifoo_py.measures.schur import Schur
 from hifoo_py.measures.transfer import Transfer
 from hifoo_py.model import ClosedLoop
 from tests.support.systems import (
@@ -270,6 +271,17 @@ def test_both_lyapunov_equations_hold(states):
     X, Y = lyapunov.observability(W), lyapunov.controllability(W)
     assert np.abs(A @ Y + Y @ A.T + W).max() < 1e-11 * np.abs(Y).max()
     assert np.abs(A.T @ X + X @ A + W).max() < 1e-11 * np.abs(X).max()
+    for gramian, Z in (Y, lyapunov.factor(loop.B)), (X, lyapunov.factor(loop.B, dual=True)):
+        assert np.abs(Z @ Z.T - gramian).max() < 1e-11 * np.abs(gramian).max()
+
+
+@pytest.mark.parametrize("states", [1, 2, 31])
+def test_the_complex_schur_form_is_triangular_and_has_the_poles(states):
+    A = np.random.default_rng(1).normal(size=(states, states))
+    T, Q = (form := Schur.of(A)).triangular()
+    assert not np.tril(T, -1).any()
+    assert pytest.approx(A, abs=1e-13) == Q @ T @ Q.conj().T
+    assert np.diagonal(T) == pytest.approx(form.poles, abs=1e-13)
 
 
 def test_the_bilinear_maps_keep_the_transfer_matrix():

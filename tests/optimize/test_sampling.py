@@ -40,22 +40,26 @@ def test_no_gradient_leads_nearer_to_zero_than_the_shortest_vector(size):
         )
 
 
+def stationarity(oracle, x):
+    around = sampler(oracle)
+    return around.stationarity(around.sample(x), 1e-4, 1e-8)
+
+
 @pytest.mark.parametrize("formula", [oracles.largest_entry, oracles.weighted_sum])
 def test_a_kink_is_certified_by_gradients_within_the_radius(formula):
     oracle, x = Function(formula), 1 + 1e-9 * np.arange(1, 6)
-    assert sampler(oracle).stationarity(x, 1e-4, 1e-8) <= 1e-8
+    assert stationarity(oracle, x) <= 1e-8
     assert np.linalg.norm(oracle.points - x, axis=1).max() <= 1e-4 * (1 + 1e-9)
 
 
 def test_a_point_that_is_not_stationary_is_not_certified():
     on_one_ridge = np.array([1, 1, 1.01])  # The least subgradient is (0, 0, 3).
-    found = sampler(Function(oracles.weighted_sum)).stationarity(on_one_ridge, 1e-4, 1e-8)
-    assert found == pytest.approx(3)
+    assert stationarity(Function(oracles.weighted_sum), on_one_ridge) == pytest.approx(3)
 
 
-def test_an_undefined_point_has_no_certificate_and_no_descent():
+def test_an_undefined_point_has_no_gradient_and_no_descent():
     x = -np.ones(2)
-    assert math.isnan(sampler(Function(oracles.barrier)).stationarity(x, 1e-4, 1e-8))
+    assert sampler(Function(oracles.barrier)).sample(x) is None
     assert sampler(Function(oracles.barrier)).descend(x, np.ones(2), [0.1], 1e-8).value == math.inf
 
 

@@ -9,19 +9,16 @@ from dataclasses import replace
 from hifoo_py.errors import HifooError
 from hifoo_py.model import Assessment, Certificate, Controller, Problem
 from hifoo_py.synthesis.assessment import assess_dense, standing
-from hifoo_py.synthesis.dense import certified, climb, design_dense
+from hifoo_py.synthesis.dense import climb, design_dense, is_certifiable
 from hifoo_py.synthesis.diagnosis import explain
-from hifoo_py.synthesis.landscape import Landscape
-from hifoo_py.synthesis.large.full import FullModel, Trial, check, full_models, is_small
+from hifoo_py.synthesis.large.certificate import certified_in_full, has_time_to_certify
+from hifoo_py.synthesis.large.full import FullModel, check, full_models, is_small
 from hifoo_py.synthesis.large.progress import AGREEMENT
 from hifoo_py.synthesis.large.remarks import fixed_unstable_mode, iterative_warnings
 from hifoo_py.synthesis.large.rounds import Rounds
-from hifoo_py.synthesis.large.surrogate import Surrogate
 from hifoo_py.synthesis.large.watch import Watch
 from hifoo_py.synthesis.outcome import Outcome
 from hifoo_py.synthesis.run import Run
-
-_CERTIFICATE_EVALUATIONS = 3
 
 
 def design_any_size(problem: Problem, run: Run) -> Outcome:
@@ -43,12 +40,10 @@ def design_any_size(problem: Problem, run: Run) -> Outcome:
             trial = rounds.best
         finding = replace(finding, assessment=trial.assessment)
         certificate, reason = Certificate(), run.cut_short or finding.stop_reason
-        if _has_time_to_certify(models, run) and not problem.specs[0].measure.stops_when_stable:
+        if has_time_to_certify(models, run) and is_certifiable(problem, trial.assessment):
             with watch.block():
                 watch.arm()
-                certificate, reason = certified(
-                    finding, run, lambda: _landscape(problem, run, rounds, trial)
-                )
+                certificate, reason = certified_in_full(problem, run, rounds, trial, finding)
         warnings = explain(
             problem,
             trial.controller,
@@ -78,23 +73,11 @@ def _confirm_from_now(models: list[FullModel | None], seconds: float = math.inf)
         model.confirms = model.dense_seconds < seconds
 
 
-def _has_time_to_certify(models: list[FullModel | None], run: Run) -> bool:
-    need = _CERTIFICATE_EVALUATIONS * sum(model.step_seconds for model in models if model)
-    return not run.cut_short and time.time() + need < run.deadline
-
-
 def _was_misjudged(quick: Assessment, careful: Assessment) -> bool:
     hoped, found = standing(quick), standing(careful)
     if bool(hoped[1]) != bool(found[1]) or hoped[0] != found[0]:
         return found > hoped
     return math.isfinite(hoped[2]) and found[2] > hoped[2] + 10 * AGREEMENT * abs(hoped[2])
-
-
-def _landscape(problem: Problem, run: Run, rounds: Rounds, trial: Trial) -> Landscape:
-    """Where the certificate's gradients are taken: on plants that have the full ones' gradients."""
-    plants = {each.model: each.faithful(trial) for each in rounds.reductions}
-    faithful = Surrogate.of(problem, rounds.models, plants, trial, 0.0).problem
-    return Landscape.of(faithful, rounds.scaling, run.settings.hinf_tolerance)
 
 
 @contextmanager

@@ -113,7 +113,7 @@ class FullModel:
                 return loop
             self.plant = self.dense
         quiet = measured_loop(Spec(self.dense, H2Norm()), controller)
-        return None if quiet is None else DenseLoop(quiet)
+        return None if quiet is None else DenseLoop(quiet, is_reported=read)
 
     def _is_better_sparse(self, plant: Plant) -> bool:
         wide = self.uses_channels and min(plant.D11.shape) > FEW_CHANNELS
@@ -218,7 +218,7 @@ def check(
             if loop := loops[model]:
                 value, margin = loop.read(measure).value, loop.margin
                 if isinstance(measure, H2Norm) and value < math.inf:
-                    blur = max(blur, loop.h2_blur())
+                    blur = max(blur, loop.h2_blur)
         values.append(spec.weight * value)
         margins.append(margin)
     confirmed = all(loop is None or loop.is_dense for loop in loops.values())

@@ -3,10 +3,10 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.linalg import lapack
 
 from hifoo_py.arrays import Array
 from hifoo_py.measures import (
@@ -16,10 +16,13 @@ from hifoo_py.measures import (
     PseudospectralAbscissa,
     SpectralAbscissa,
 )
+from hifoo_py.measures.h2 import h2_norm
+from hifoo_py.measures.hinf import hinf_norm
 from hifoo_py.measures.lyapunov import Lyapunov
-from hifoo_py.measures.realization import balancing_scales, to_continuous
+from hifoo_py.measures.realization import to_continuous
+from hifoo_py.measures.schur import Decomposed
 from hifoo_py.measures.stability_radius import AugmentedHinfNorm
-from hifoo_py.model import ClosedLoop, Interconnection, Measure, SparsePlant
+from hifoo_py.model import ClosedLoop, Evaluation, Measure, SparsePlant
 from hifoo_py.synthesis.large import adi, noise
 from hifoo_py.synthesis.large.bases import compressed
 from hifoo_py.synthesis.large.operators import Channels, DenseOperator, Operator, SparseOperator
@@ -28,7 +31,6 @@ from hifoo_py.synthesis.large.spectrum import Spectrum, eigenvectors, outermost_
 
 _ROUNDING = 1e-11
 """A feedthrough this small beside the terms that cancelled in it is zero."""
-_KERNEL_STATES = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +39,12 @@ class Reading:
 
     value: float
     peaks: tuple[Sample, ...] = ()
+    gradient: Array | None = None
+    """In the loop's matrices, where it came with the value."""
+
+    @classmethod
+    def of(cls, evaluation: Evaluation) -> "Reading":
+        return cls(evaluation.value, gradient=evaluation.gradient)
 
 
 def is_reducible(measure: Measure) -> bool:
@@ -48,17 +56,6 @@ def is_reducible(measure: Measure) -> bool:
 def uses_resolvent(measure: Measure) -> bool:
     """Whether the measure depends on lengths in the state space."""
     return isinstance(measure, InverseStabilityRadius | PseudospectralAbscissa | AugmentedHinfNorm)
-
-
-def quick_value(measure: Measure, loop: ClosedLoop) -> float:
-    """The measure of a dense loop, by its compiled kernel if that is much the faster."""
-    if isinstance(measure, H2Norm | SpectralAbscissa) or not 0 < len(loop.A) <= _KERNEL_STATES:
-        return measure.evaluate(loop).value
-    M = np.block([[loop.A, loop.B], [loop.C, loop.D]]) if measure.uses_channels else loop.A
-    kernel = measure.kernel(Interconnection(len(loop.A), M, M, M, None, loop.Ts), 1e-9)
-    if kernel is None:
-        return measure.evaluate(loop).value
-    return float(kernel.evaluate(np.ascontiguousarray(M))[0])
 
 
 class FullLoop(ABC):
@@ -90,6 +87,7 @@ class FullLoop(ABC):
             self._readings[measure] = self._read(measure)
         return self._readings[measure]
 
+    @cached_property
     def h2_blur(self) -> float:
         """The part of a finite H2 norm that rounding leaves in doubt, if enough to matter."""
         return 0.0
@@ -105,7 +103,7 @@ class FullLoop(ABC):
         """Factors of the Gramian of each B and of each C', with the boundary moved to `level`."""
 
     @abstractmethod
-    def _h2(self) -> float:
+    def _h2(self) -> Reading:
         """The H2 norm of the loop, which is stable."""
 
     def _read(self, measure: Measure) -> Reading:
@@ -116,7 +114,7 @@ class FullLoop(ABC):
         if not self.margin > 0:
             return Reading(math.inf)
         if isinstance(measure, H2Norm):
-            return Reading(self._h2())
+            return self._h2()
         if isinstance(measure, AugmentedHinfNorm):
             norm, radius = self.read(HinfNorm()), self.read(InverseStabilityRadius())
             return Reading(norm.value + measure.weight * radius.value, norm.peaks + radius.peaks)
@@ -171,40 +169,45 @@ class FullLoop(ABC):
 
 
 class DenseLoop(FullLoop):
-    def __init__(self, loop: ClosedLoop) -> None:
-        self._loop = loop
-        poles = np.linalg.eigvals(loop.A).astype(complex)
-        operator, poles = DenseOperator(loop), poles[poles.imag >= 0]
+    """Unless `is_reported`, a margin that rounding blurs is left as it is."""
+
+    def __init__(self, loop: ClosedLoop, *, is_reported: bool) -> None:
+        self._parts = parts = Decomposed(loop)
+        operator, poles = DenseOperator(loop), parts.poles[parts.poles.imag >= 0]
         order = np.argsort(-operator.edge(poles), kind="stable")
         super().__init__(operator, Spectrum(poles[order]), loop.A)
+        if is_reported:
+            self.edge = self.boundary - parts.margin
 
     def gramians(
         self, level: float, inputs: list[Array], outputs: list[Array], detail: adi.Detail
     ) -> tuple[list[Array], list[Array]]:
-        scales, n = balancing_scales(self._loop.A)[:, None], self.operator.states
-        A: Array = self._loop.A * scales.T / scales
-        F: Array = np.eye(n)
-        if self._loop.Ts:
-            image = to_continuous(ClosedLoop(A / level, F, F[:0], F[:0]))
-            A, F = image.A, image.B
-        lyapunov = Lyapunov(A if self._loop.Ts else A - level * F)
-        B = [F @ (block / scales) for block in inputs]
-        C = [F.T @ (block * scales) for block in outputs]
+        parts, scales = self._parts, self._parts.scales[:, None]
+        B, C = [block / scales for block in inputs], [block * scales for block in outputs]
+        if parts.loop.Ts:
+            identity = np.eye(len(scales))
+            shrunk = ClosedLoop(parts.balanced.A / level, identity, identity[:0], identity[:0])
+            image = to_continuous(shrunk)
+            lyapunov = Lyapunov(image.A)
+            B, C = [image.B @ X for X in B], [image.B.T @ X for X in C]
+        else:
+            lyapunov = Lyapunov(parts.schur.shifted(level))
         return (
-            [scales * _factor(lyapunov.controllability(X @ X.T)) for X in B],
-            [_factor(lyapunov.observability(X @ X.T)) / scales for X in C],
+            [scales * lyapunov.factor(X) for X in B],
+            [lyapunov.factor(X, dual=True) / scales for X in C],
         )
 
+    @cached_property
     def h2_blur(self) -> float:
-        return noise.h2_blur(self._loop, self.read(H2Norm()).value, self.margin)
+        return noise.h2_blur(self._parts, self.read(H2Norm()).value, self.margin)
 
-    def _h2(self) -> float:
-        return H2Norm().evaluate(self._loop).value
+    def _h2(self) -> Reading:
+        return Reading.of(h2_norm(self._parts))
 
     def _hinf(self) -> Reading:
-        if min(self._loop.D.shape) > FEW_CHANNELS:
+        if min(self._parts.loop.D.shape) > FEW_CHANNELS:
             return super()._hinf()
-        return Reading(HinfNorm().evaluate(self._loop).value)
+        return Reading.of(hinf_norm(self._parts))
 
 
 class SparseLoop(FullLoop):
@@ -217,7 +220,7 @@ class SparseLoop(FullLoop):
     ) -> tuple[list[Array], list[Array]]:
         return adi.gramian_factors(self.operator, level, inputs, outputs, detail)
 
-    def _h2(self) -> float:
+    def _h2(self) -> Reading:
         plant, channels = self._plant, self.operator.channels
         direct = 0.0
         if plant.D11.nnz or (plant.D12.nnz and plant.D21.nnz):
@@ -227,16 +230,8 @@ class SparseLoop(FullLoop):
             left, d, right = abs(plant.D12), np.abs(self._gain), abs(plant.D21)
             terms = np.vdot((left.T @ left) @ d, d @ (right @ right.T)) + (plant.D11**2).sum()
             if direct > _ROUNDING**2 * terms:
-                return math.inf
+                return Reading(math.inf)
             direct = 0.0
         energy, converged = adi.impulse_energy(self.operator, channels)
         self.settled &= converged
-        return math.sqrt(energy + direct)
-
-
-def _factor(gramian: Array) -> Array:
-    """Z with Z Z' = the Gramian, and no more columns than its numerical rank."""
-    factor, pivots, rank, _ = lapack.dpstrf(gramian, tol=1e-15 * gramian.diagonal().max(), lower=1)
-    Z = np.empty((len(gramian), rank))
-    Z[pivots - 1] = np.tril(factor[:, :rank])
-    return Z
+        return Reading(math.sqrt(energy + direct))

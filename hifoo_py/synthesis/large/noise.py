@@ -5,32 +5,26 @@ gain a mode that w hardly reaches may be amplified 1e14 times on its way to z, a
 in double precision finds the norm again.
 """
 
-import math
 from dataclasses import replace
 
 import numpy as np
 
 from hifoo_py.measures import H2Norm
 from hifoo_py.measures.realization import balancing_scales
-from hifoo_py.model import ClosedLoop, Plant, Problem, Spec
-from hifoo_py.synthesis.blur import HARMLESS_IN_A_NORM, textbook_h2_norms
+from hifoo_py.measures.schur import Decomposed
+from hifoo_py.model import Plant, Problem, Spec
+from hifoo_py.synthesis.blur import blur_of
 
 PRICE = 1e3
 """Between controllers, a value counts as higher by this many times its blur."""
-_ZERO = 1e-7
 _SUSPECT = 1e7
 _DITHER = 2e-5
 
 
-def h2_blur(loop: ClosedLoop, norm: float, margin: float) -> float:
+def h2_blur(parts: Decomposed, norm: float, margin: float) -> float:
     """By what part a plain solver misses this finite H2 norm; 0 if that is harmless."""
-    scales = balancing_scales(loop.A)
-    reach = np.linalg.norm(loop.B.T / scales) * np.linalg.norm(loop.C * scales)
-    if reach**2 < _SUSPECT * margin * norm**2:
-        return 0.0
-    direct = np.linalg.norm(loop.D)
-    gap = max(abs(math.hypot(other, direct) - norm) for other in textbook_h2_norms(loop))
-    return min(gap / (norm + _ZERO), 1) if gap > HARMLESS_IN_A_NORM * norm + _ZERO else 0.0
+    reach = np.linalg.norm(parts.balanced.B) * np.linalg.norm(parts.balanced.C)
+    return blur_of(H2Norm(), parts, norm) if reach**2 >= _SUSPECT * margin * norm**2 else 0.0
 
 
 def dithered(problem: Problem) -> Problem:

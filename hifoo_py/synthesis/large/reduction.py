@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hifoo_py.measures import H2Norm, stability_margin
-from hifoo_py.model import Controller, Measure, Plant, SparsePlant, Spec, Status
-from hifoo_py.synthesis.assessment import measured_loop
+from hifoo_py.measures import H2Norm
+from hifoo_py.model import Controller, Measure, Plant, SparsePlant, Status
 from hifoo_py.synthesis.large.full import FullModel, Trial
-from hifoo_py.synthesis.large.loops import FullLoop, quick_value
+from hifoo_py.synthesis.large.loops import FullLoop
+from hifoo_py.synthesis.large.quick import quick_loop
 from hifoo_py.synthesis.large.subspace import Subspace
 
 _FIRST_SIZES = 6, 12
@@ -164,13 +164,12 @@ class Reduction:
     def _converged_size(self, controller: Controller, size: int) -> int:
         """The size from which on more states hardly change this loop's values."""
         measures, referee = self.model.measures, self.referee()
-        most, loop = referee.states, measured_loop(Spec(referee, H2Norm()), controller)
-        if loop is None or size >= most:
+        most, loop = referee.states, quick_loop(referee, controller)
+        if loop.loop is None or size >= most:
             return size
-        values = {measure: quick_value(measure, loop) for measure in measures}
+        values = {measure: loop.value(measure) for measure in measures}
         limits = {m: _CONVERGED / (_H2_LEEWAY if isinstance(m, H2Norm) else 1) for m in measures}
-        margin = stability_margin(loop)
-        largest = _Witness(controller, margin, 0.2 * abs(margin), values, limits)
+        largest = _Witness(controller, loop.margin, 0.2 * abs(loop.margin), values, limits)
         if self.subspace.is_wide and H2Norm() in measures:
             return most
         while size < most and not self._holds(self.subspace.project(size), largest):
@@ -186,9 +185,10 @@ class Reduction:
         return least + int(np.argmax(weights[:-1] / weights[1:])) if len(weights) > 1 else least
 
     def _holds(self, plant: Plant, witness: _Witness) -> bool:
-        if (loop := measured_loop(Spec(plant, H2Norm()), witness.controller)) is None:
+        loop = quick_loop(plant, witness.controller)
+        if loop.loop is None:
             return True
-        margin = stability_margin(loop)
+        margin = loop.margin
         is_stable = witness.margin > 0 and margin > 0
         if not is_stable and abs(margin - witness.margin) > witness.leeway:
             return False
@@ -198,6 +198,6 @@ class Reduction:
                 tolerance *= math.inf if self.subspace.is_wide else _H2_LEEWAY
             if tolerance >= 2 or measure.stops_when_stable:
                 continue
-            if discrepancy(measure, quick_value(measure, loop), value, plant.Ts) > tolerance:
+            if discrepancy(measure, loop.value(measure), value, plant.Ts) > tolerance:
                 return False
         return True

@@ -44,10 +44,12 @@ class Subspace:
         self.weights: Array = np.zeros(0)
         self._inputs: list[Any] = []  # the directions of w and z at the last peaks
         self._outputs: list[Any] = []
+        self._projections: dict[int, Plant] = {}
 
     def learn(self, loop: FullLoop, size: int, memory: float, *, read: bool = True) -> None:
         """Add a loop, for models of about this size. What was known is weighted by `memory`."""
         self._model.watch(self._model.step_seconds)
+        self._projections = {}
         poles_matter = not all(measure.is_norm for measure in self._model.measures)
         level = _vantage(loop, poles_matter)
         detail = adi.FINE
@@ -78,6 +80,11 @@ class Subspace:
 
     def project(self, size: int) -> Plant:
         """The plant on the first states; w and z lose the directions that those do not reach."""
+        if (size := min(size, len(self.weights))) not in self._projections:
+            self._projections[size] = self._projected(size)
+        return self._projections[size]
+
+    def _projected(self, size: int) -> Plant:
         model, plant = self._model, self._model.plant
         roots = np.sqrt(self.weights[:size])
         V: Array = self._right[:, :size] / roots

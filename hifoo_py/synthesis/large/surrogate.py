@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import linalg
 
-from hifoo_py.measures import H2Norm, stability_margin
+from hifoo_py.measures import H2Norm
 from hifoo_py.model import Assessment, Controller, Measure, Plant, Problem, Spec
-from hifoo_py.synthesis.assessment import dense_plant, effective_measure, measured_loop, summarize
+from hifoo_py.synthesis.assessment import dense_plant, effective_measure, summarize
 from hifoo_py.synthesis.large.full import FullModel, Trial
-from hifoo_py.synthesis.large.loops import quick_value
+from hifoo_py.synthesis.large.quick import quick_loop
 from hifoo_py.synthesis.large.reduction import discrepancy
 
 _RETREAT = 1, 0.9, 0.7, 0.3, 0.1, 0.03, 1e-2, 1e-3, 1e-4
@@ -59,9 +59,9 @@ class Surrogate:
         """What the controller achieves here, by the quick methods."""
         values, margins = [], []
         for spec in self.problem.specs:
-            loop, measure = measured_loop(spec, controller), effective_measure(self.problem, spec)
-            values.append(spec.weight * quick_value(measure, loop) if loop else math.inf)
-            margins.append(stability_margin(loop) if loop else -math.inf)
+            loop = quick_loop(dense_plant(spec), controller)
+            values.append(spec.weight * loop.value(effective_measure(self.problem, spec)))
+            margins.append(loop.margin)
         return summarize(self.problem, controller, values, margins)
 
     def best_of(self, controllers: list[Controller], coarse: "Surrogate") -> Controller:
@@ -101,8 +101,7 @@ class Surrogate:
             drawn = structure.parameters(safe + part * (K - safe))
             drawn = structure.matrix(np.clip(drawn, structure.lower, structure.upper))
             candidate = controller if part == 1 else Controller.from_matrix(drawn, k, controller.Ts)
-            loops = (measured_loop(spec, candidate) for spec in specs)
-            if all(loop and stability_margin(loop) > 0 for loop in loops):
+            if all(quick_loop(dense_plant(spec), candidate).margin > 0 for spec in specs):
                 return candidate
         return controller
 
@@ -149,8 +148,7 @@ def _matched(
     spec: Spec, measure: Measure, controller: Controller, full: float
 ) -> tuple[Spec, float]:
     """The spec with the H2 energy that its plant lacks, and the bias that is left."""
-    loop = measured_loop(spec, controller)
-    reduced = spec.weight * quick_value(measure, loop) if loop else math.inf
+    reduced = spec.weight * quick_loop(dense_plant(spec), controller).value(measure)
     if not math.isfinite(full - reduced):
         return spec, 0.0
     if isinstance(measure, H2Norm) and full - reduced > _MUCH_ENERGY * full:

@@ -80,6 +80,22 @@ def test_a_small_sparse_plant_is_confirmed_and_certified():
     assert result.certificate.gradient_norm < 1e-3
 
 
+@pytest.mark.parametrize("measure", [H2Norm(), HinfNorm()], ids=repr)
+def test_the_certificate_has_the_full_plant_s_gradient(measure):
+    problem = Problem([Spec(spring_chain(20).dense(), measure, weight=3)])
+    init = Controller(d=[[-0.1, -0.5]])
+    # A tolerance that any gradient meets leaves the first one as the certificate.
+    settings = Settings(seed=0, effort=0.01, max_iterations=0, gradient_tolerance=1e9)
+    result = solve(problem.replace(init=init), settings)
+    slopes = [
+        np.subtract(*(assess_dense(problem, Controller(d=d)).objective for d in ends)) / 2e-6
+        for step in 1e-6 * np.eye(2)
+        for ends in [(result.controller.d + step, result.controller.d - step)]
+    ]
+    assert result.certificate.gradient_norm == pytest.approx(np.linalg.norm(slopes), rel=1e-4)
+    assert result.certificate.gradient_norm > 0.01
+
+
 def test_a_bound_holds_on_the_full_plant():
     plant = heated_plate(8)
     free = true_design(Problem([Spec(plant, H2Norm())]))

@@ -16,6 +16,7 @@ from hifoo_py import (
     Status,
     assess,
 )
+from hifoo_py.measures.schur import Decomposed
 from hifoo_py.model import ClosedLoop, close_loop
 from hifoo_py.synthesis.assessment import assess_dense
 from hifoo_py.synthesis.large import full, noise, spectrum
@@ -136,7 +137,7 @@ def test_noise_is_found_where_rounding_decides_the_h2_norm():
 
     def loop(unreached):
         C = np.array([[1, 1, unreached, 0]]) @ turn.T
-        return ClosedLoop(A, turn @ np.eye(4, 1), C, np.zeros((1, 1)))
+        return Decomposed(ClosedLoop(A, turn @ np.eye(4, 1), C, np.zeros((1, 1))))
 
     assert noise.h2_blur(loop(1.0), 0.5**0.5, 1e-3) == 0
     assert noise.h2_blur(loop(1e7), 0.5**0.5, 1e-3) > 1e-3

@@ -1,0 +1,79 @@
+"""The certificate of a large design. Its gradients are the full plants', at the least cost."""
+
+import time
+from dataclasses import dataclass, replace
+
+from hifoo_py.model import (
+    Certificate,
+    ClosedLoop,
+    Evaluation,
+    Interconnection,
+    Measure,
+    Plant,
+    Problem,
+    StopReason,
+)
+from hifoo_py.synthesis.assessment import effective_measure
+from hifoo_py.synthesis.dense import Finding, certified
+from hifoo_py.synthesis.landscape import Landscape, measured_specs
+from hifoo_py.synthesis.large.full import FullModel, Trial
+from hifoo_py.synthesis.large.rounds import Rounds
+from hifoo_py.synthesis.large.surrogate import Surrogate
+from hifoo_py.synthesis.run import Run
+
+_EVALUATIONS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class _AsChecked(Measure):
+    """The value and gradient that a check found. They hold for that loop alone."""
+
+    evaluation: Evaluation
+
+    def evaluate(self, loop: ClosedLoop) -> Evaluation:
+        return self.evaluation
+
+
+def has_time_to_certify(models: list[FullModel | None], run: Run) -> bool:
+    need = _EVALUATIONS * sum(model.step_seconds for model in models if model)
+    return not run.cut_short and time.time() + need < run.deadline
+
+
+def certified_in_full(
+    problem: Problem, run: Run, rounds: Rounds, trial: Trial, finding: Finding
+) -> tuple[Certificate, StopReason]:
+    """At a smooth minimum the check's own gradient is the certificate; else more are sampled."""
+
+    def landscape(plants: dict[FullModel, Plant], anchor: Trial | None) -> Landscape:
+        reduced = Surrogate.of(problem, rounds.models, plants, anchor, 0.0).problem
+        return Landscape.of(reduced, rounds.scaling, run.settings.hinf_tolerance)
+
+    def faithful() -> Landscape:
+        return landscape({each.model: each.faithful(trial) for each in rounds.reductions}, trial)
+
+    coarse = landscape({each.model: each.coarse_model() for each in rounds.reductions}, None)
+    if checked := _as_checked(coarse, problem, rounds.models, trial):
+        return certified(finding, run, checked, faithful)
+    return certified(finding, run, faithful())
+
+
+def _as_checked(
+    landscape: Landscape, problem: Problem, models: list[FullModel | None], trial: Trial
+) -> Landscape | None:
+    """The landscape with the check's readings for its reduced terms, if each has a gradient."""
+    terms = list(landscape.recipe.terms)
+    for place, (i, spec) in enumerate(measured_specs(problem).items()):
+        if (model := models[i]) is None:
+            continue
+        loop = trial.loops[model]
+        if loop is None or loop.operator.states != model.states + problem.order:
+            return None
+        reading = loop.read(effective_measure(problem, spec))
+        if reading.gradient is None:
+            return None
+        terms[place] = replace(
+            terms[place],
+            link=Interconnection.of_plant(model.dense, problem.order),
+            measure=_AsChecked(Evaluation(reading.value, reading.gradient)),
+        )
+    return replace(landscape, recipe=replace(landscape.recipe, terms=tuple(terms)))
