@@ -1,8 +1,9 @@
 """What a controller achieves, recomputed with care and apart from the search."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import TypeAlias
 
 import numpy as np
 
@@ -23,6 +24,8 @@ from hifoo_py.model import (
 
 _ROUNDING = 1e-11
 """A feedthrough this small beside the terms that cancelled in it is zero."""
+
+Assessor: TypeAlias = Callable[[Problem, Controller], Assessment]
 
 
 def effective_measure(problem: Problem, spec: Spec) -> Measure:

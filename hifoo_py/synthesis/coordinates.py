@@ -11,6 +11,8 @@ from hifoo_py.errors import HifooError
 from hifoo_py.model import Structure
 from hifoo_py.synthesis.feedthrough import Condition
 
+_DENSE_PARAMETERS = 200
+"""Up to here, slicing a sparse matrix costs more than making it dense."""
 _NO_SOLUTION = (
     "the H2 norm is infinite under every admissible controller: no d that the structure allows "
     "makes the feedthrough D11 + D12 d D21 zero for every H2 plant. Free more of d, or use the "
@@ -95,13 +97,15 @@ class Coordinates:
 
     def _restricted(self, E: Array, target: Array) -> "Coordinates":
         """These coordinates, within the solutions of E parameters = target."""
-        reduced = np.asarray(E @ self.directions)
+        is_small = len(self.scales) <= _DENSE_PARAMETERS
+        directions = self.directions.toarray() if is_small else self.directions
+        reduced = np.asarray(E @ directions)
         sizes = np.abs(reduced).max(axis=1, initial=0)[:, None]
         sizes = np.where(sizes > 1e-14 * self.scales.min(initial=1), sizes, np.inf)
         involved = np.abs(reduced / sizes).max(axis=0, initial=0) > 1e-14
         U, values, Vh = np.linalg.svd(reduced[:, involved] / sizes)
         rank = int((values > 1e-13 * values.max(initial=0)).sum())
-        inverse = self.directions[:, involved] @ (Vh[:rank].T / values[:rank]) @ U[:, :rank].T
+        inverse = directions[:, involved] @ (Vh[:rank].T / values[:rank]) @ U[:, :rank].T
         origin = self.origin
         for _ in range(2):  # The second pass removes the first one's rounding.
             origin = origin + inverse @ ((target - E @ origin) / sizes[:, 0])
@@ -112,9 +116,10 @@ class Coordinates:
             raise HifooError(_NO_SOLUTION)
         if not rank:
             return self
-        null = sparse.csc_array(np.where(np.abs(Vh[rank:].T) > 1e-13, Vh[rank:].T, 0))
-        kept = [self.directions[:, ~involved], self.directions[:, involved] @ null]
-        return replace(self, origin=origin, directions=sparse.hstack(kept, format="csc"))
+        null = np.where(np.abs(Vh[rank:].T) > 1e-13, Vh[rank:].T, 0)
+        free, mixed = directions[:, ~involved], directions[:, involved] @ null
+        kept = np.hstack([free, mixed]) if is_small else sparse.hstack([free, mixed])
+        return replace(self, origin=origin, directions=sparse.csc_array(kept))
 
     def _linearize(self, parameters: Array) -> tuple[Array, Array]:
         """The curved conditions' residual, and its Jacobian in the parameters."""

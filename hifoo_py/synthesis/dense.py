@@ -19,7 +19,7 @@ from hifoo_py.model import (
     StopReason,
 )
 from hifoo_py.synthesis import starts
-from hifoo_py.synthesis.assessment import assess_dense, dense_plant, standing
+from hifoo_py.synthesis.assessment import Assessor, assess_dense, dense_plant, standing
 from hifoo_py.synthesis.blur import doubtful_standing
 from hifoo_py.synthesis.candidate import Candidate
 from hifoo_py.synthesis.ceiling import Ceiling
@@ -103,12 +103,16 @@ def conclude(
     return Outcome(controller, assessment, certificate, reason, warnings)
 
 
-def design_one_order(problem: Problem, run: Run, lower: Finding | None, scope: Scope) -> Finding:
+def design_one_order(
+    problem: Problem, run: Run, lower: Finding | None, scope: Scope, assess: Assessor = assess_dense
+) -> Finding:
     """One rung of the continuation by itself, for callers whose plants change between rungs."""
     landscape = landscape_of(problem, run)
     drafts = Drafts(problem, landscape.scaling, lambda: run.cut_short)
     with open_workers(run) as workers:
-        return _design_order(landscape, run, workers, drafts, lower, scope, Ceiling(problem))
+        return _design_order(
+            landscape, run, workers, drafts, lower, scope, Ceiling(problem), assess
+        )
 
 
 def landscape_of(problem: Problem, run: Run) -> Landscape:
@@ -182,18 +186,19 @@ def _design_order(
     lower: Finding | None,
     scope: Scope,
     ceiling: Ceiling,
+    assess: Assessor = assess_dense,
 ) -> Finding:
     problem, size = landscape.problem, landscape.coordinates.size
     if not size or not any(term.link.M.size for term in landscape.recipe.terms):
         only = landscape.controller(np.zeros(size))
-        return Finding(only, assess_dense(problem, only), StopReason.NO_FREEDOM)
+        return Finding(only, assess(problem, only), StopReason.NO_FREEDOM)
     run.emit(PhaseBegan(f"order {problem.order}"))
     known = problem.init or (lower.controller if lower else None)
     fallback = None
     if known is not None and known.order <= problem.order:
         fallback = starts.harmless_padding(landscape, known)
     if lower and fallback and (run.cut_short or lower.stop_reason is StopReason.GOAL_REACHED):
-        padded = replace(lower, controller=fallback, assessment=assess_dense(problem, fallback))
+        padded = replace(lower, controller=fallback, assessment=assess(problem, fallback))
         if run.cut_short or padded.assessment.status is Status.SUCCESS:
             return replace(padded, stop_reason=run.cut_short or lower.stop_reason)
     given = _given_starts(landscape, run, drafts, fallback)
@@ -218,7 +223,7 @@ def _design_order(
     leader = race.entries[race.leader]
     if leader.stop_reason is StopReason.ITERATION_LIMIT:
         reason = StopReason.ITERATION_LIMIT
-    best = best_verified(race, last_leg)
+    best = best_verified(race, last_leg, assess)
     assessment, leanings = best.assessment, replace(leanings, blur=best.blur)
     finding = Finding(
         best.controller, assessment, run.cut_short or reason, leader.penalty or 1, leanings
@@ -227,7 +232,7 @@ def _design_order(
         stable = sorted((each for each in race.entries if each.stable), key=lambda e: e.standing)
         finding = replace(finding, rivals=tuple(landscape.controller(e.best.x) for e in stable))
     if fallback is not None and (best.blur or _may_be_better(lower, assessment)):
-        kept, leanings = assess_dense(problem, fallback), lower.leanings if lower else Leanings()
+        kept, leanings = assess(problem, fallback), lower.leanings if lower else Leanings()
         if doubtful_standing(kept, leanings.blur) < doubtful_standing(assessment, best.blur):
             return replace(finding, controller=fallback, assessment=kept, leanings=leanings)
     return finding

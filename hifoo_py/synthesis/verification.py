@@ -9,7 +9,7 @@ from hifoo_py.arrays import Array
 from hifoo_py.measures import H2Norm
 from hifoo_py.model import Assessment, Controller
 from hifoo_py.optimize.oracle import Point
-from hifoo_py.synthesis.assessment import assess_dense, standing
+from hifoo_py.synthesis.assessment import Assessor, assess_dense, standing
 from hifoo_py.synthesis.blur import blur
 from hifoo_py.synthesis.candidate import Candidate
 from hifoo_py.synthesis.race import Race
@@ -28,11 +28,11 @@ class Verified:
     blur: float = 0.0
 
 
-def best_verified(race: Race, evaluations: int) -> Verified:
-    """The leader, recomputed with care. If it exploited rounding, others get their turn."""
+def best_verified(race: Race, evaluations: int, assess: Assessor = assess_dense) -> Verified:
+    """The leader, recomputed. If it exploited rounding, others get their turn."""
     checked = []
     for candidate in sorted(race.entries, key=lambda entry: entry.standing)[: _RUNNERS_UP + 1]:
-        checked.append((found := _assessed(race, candidate.best.x), candidate))
+        checked.append((found := _assessed(race, candidate.best.x, assess), candidate))
         slope = race.landscape.recipe.yardstick.slope(candidate.best.objective)
         agrees = (found.assessment.objective - candidate.best.objective) * slope < 1e-3
         holds = candidate.best.violation or not any(found.assessment.violations)
@@ -41,6 +41,8 @@ def best_verified(race: Race, evaluations: int) -> Verified:
     found, candidate = min(checked, key=lambda pair: standing(pair[0].assessment))
     if not candidate.stable or _must_end(race) or not _may_be_blurred(race, candidate, found):
         return found
+    if assess is not assess_dense:
+        found = _assessed(race, candidate.best.x)
     if not (found := _with_blur(race, found)).blur:
         return found
     sharp = filter(None, (_runner_up(race, found), _retreat(race, candidate, found, evaluations)))
@@ -52,9 +54,9 @@ def _must_end(race: Race) -> bool:
     return race.run.cut_short is not None and race.landscape.cost > _NO_TIME
 
 
-def _assessed(race: Race, x: Array) -> Verified:
+def _assessed(race: Race, x: Array, assess: Assessor = assess_dense) -> Verified:
     controller = race.landscape.controller(x)
-    return Verified(controller, assess_dense(race.landscape.problem, controller))
+    return Verified(controller, assess(race.landscape.problem, controller))
 
 
 def _with_blur(race: Race, found: Verified) -> Verified:

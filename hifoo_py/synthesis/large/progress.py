@@ -27,6 +27,8 @@ class Progress:
     may_search: bool = True
     is_unsure: bool = False
     """Whether the last search for a static gain ran out of work before its starts agreed."""
+    is_confirmed: bool = False
+    """Whether the last search found no lower minimum than the one that the winner lies in."""
     spare_rounds: float = math.inf
     """How many rounds may follow the first that succeeds."""
     error: float = math.inf
@@ -50,6 +52,13 @@ class Progress:
     @property
     def has_succeeded(self) -> bool:
         return self._best is not None and self._best[0].assessment.status is Status.SUCCESS
+
+    @property
+    def has_converged(self) -> bool:
+        """Whether the last trial won, ended by itself, and was as its models had predicted."""
+        trial, finding = self.winner
+        is_spent = finding.stop_reason is StopReason.WORK_LIMIT
+        return trial is self.last and self.error < AGREEMENT and not is_spent
 
     @property
     def nearest(self) -> Trial | None:

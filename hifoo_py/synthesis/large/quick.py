@@ -8,8 +8,17 @@ import numpy as np
 
 from hifoo_py.measures import H2Norm, SpectralAbscissa
 from hifoo_py.measures.spectrum import margins
-from hifoo_py.model import ClosedLoop, Controller, Interconnection, Measure, Plant, Spec
-from hifoo_py.synthesis.assessment import measured_loop
+from hifoo_py.model import (
+    Assessment,
+    ClosedLoop,
+    Controller,
+    Interconnection,
+    Measure,
+    Plant,
+    Problem,
+    Spec,
+)
+from hifoo_py.synthesis.assessment import dense_plant, effective_measure, measured_loop, summarize
 
 _KERNEL_STATES = 100
 
@@ -42,6 +51,15 @@ def quick_loop(plant: Plant | None, controller: Controller) -> QuickLoop:
     if controller not in loops:
         loops[controller] = QuickLoop(measured_loop(Spec(plant, H2Norm()), controller))
     return loops[controller]
+
+
+def assess_quickly(problem: Problem, controller: Controller) -> Assessment:
+    loops = [quick_loop(dense_plant(spec), controller) for spec in problem.specs]
+    values = [
+        spec.weight * loop.value(effective_measure(problem, spec))
+        for spec, loop in zip(problem.specs, loops, strict=True)
+    ]
+    return summarize(problem, controller, values, [loop.margin for loop in loops])
 
 
 def _value(measure: Measure, loop: ClosedLoop) -> float:

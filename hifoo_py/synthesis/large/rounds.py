@@ -111,7 +111,9 @@ class Rounds:
         self, problem: Problem, run: Run, progress: Progress, lower: Finding | None
     ) -> StopReason:
         for _ in range(_MAX_ROUNDS if progress.may_search else 2):
-            surrogate, finding, promise = self._optimize(problem, run, progress, lower)
+            if not (optimum := self._optimize(problem, run, progress, lower)):
+                return progress.winner[1].stop_reason
+            surrogate, finding, promise = optimum
             trial = self._check(problem, finding.controller, progress)
             error = surrogate.error(problem, finding.assessment, trial.assessment)
             misled = promise[0].error(problem, promise[1], trial.assessment) if promise else 0.0
@@ -131,8 +133,11 @@ class Rounds:
 
     def _optimize(
         self, problem: Problem, run: Run, progress: Progress, lower: Finding | None
-    ) -> tuple[Surrogate, Finding, tuple[Surrogate, Assessment] | None]:
-        """The last surrogate with its optimum; and what the coarse one promised, if it was used."""
+    ) -> tuple[Surrogate, Finding, tuple[Surrogate, Assessment] | None] | None:
+        """The last surrogate with its optimum; and what the coarse one promised, if it was used.
+
+        None if a search has only confirmed a winner that needs no more polish.
+        """
         if progress.must_search:
             coarse = self._surrogate(problem, progress)
             found = self._searches.scout(coarse, run, progress, lower)
@@ -143,6 +148,10 @@ class Rounds:
             referee = Surrogate.of(problem, self.models, plants, progress.nearest, progress.safety)
             start, found = self._searches.most_credible(coarse, referee, run, found)
             promise = coarse, found.assessment
+            if progress.is_confirmed and progress.has_converged:
+                winner = progress.winner[0].controller
+                if referee.merit(winner) <= referee.merit(start):
+                    return None
         else:
             start, promise = progress.start, None
         fine = self._surrogate(problem, progress, start)

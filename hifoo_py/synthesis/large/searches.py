@@ -6,17 +6,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hifoo_py.model import Controller, PhaseBegan, Problem, StopReason
-from hifoo_py.synthesis.assessment import assess_dense
+from hifoo_py.model import Controller, PhaseBegan, Problem, StartHistory, Status, StopReason
 from hifoo_py.synthesis.dense import Finding, Scope, design_one_order
 from hifoo_py.synthesis.large import noise
 from hifoo_py.synthesis.large.progress import Progress
+from hifoo_py.synthesis.large.quick import assess_quickly
 from hifoo_py.synthesis.large.reduction import Reduction
 from hifoo_py.synthesis.large.surrogate import Surrogate
 from hifoo_py.synthesis.run import Run
 
 SHORT_EFFORT = 0.3
 _MAX_RIVALS = 16
+_NO_NEWS = 5e-3
 _WILD, _PRICE_OF_WILD = 5.0, 0.5
 
 
@@ -40,10 +41,12 @@ class Searches:
         """The search from many starts. It is shorter once there is a controller to be sure of."""
         reduced = coarse.problem
         is_settled = progress.has_succeeded and not progress.is_unsure
-        if is_settled and progress.winner[0] is progress.anchor:
+        if is_short := is_settled and progress.winner[0] is progress.anchor:
             reduced, lower = reduced.replace(init=progress.winner[0].controller), None
             run = run.with_effort(SHORT_EFFORT)
+        first = len(run.tally.starts)
         found = self._run(reduced, run, lower, Scope.WHOLE if self.is_whole else Scope.SCOUT)
+        progress.is_confirmed = is_short and _leads(run.tally.starts[first : first + 1], found)
         progress.is_unsure = not reduced.order and found.stop_reason is StopReason.WORK_LIMIT
         return found
 
@@ -69,13 +72,13 @@ class Searches:
         if not self.is_wary:
             return self._solve(reduced, run, lower, scope)
         found = self._solve(noise.dithered(reduced), run, lower, scope)
-        return replace(found, assessment=assess_dense(reduced, found.controller))
+        return replace(found, assessment=assess_quickly(reduced, found.controller))
 
     def _solve(self, reduced: Problem, run: Run, lower: Finding | None, scope: Scope) -> Finding:
         run = replace(run, seed=run.seed + (self._count << 40))
         self._count += 1
         if lower is not None:
-            lower = replace(lower, assessment=assess_dense(reduced, lower.controller))
+            lower = replace(lower, assessment=assess_quickly(reduced, lower.controller))
         if self.is_whole:
             return design_one_order(reduced, run, lower, scope)
         states = max(spec.plant.states for spec in reduced.specs if spec.plant)
@@ -83,7 +86,16 @@ class Searches:
         run.emit(PhaseBegan(label))
         # Under a time limit, half of what is left is kept for the checks and the rounds to come.
         run = replace(run, deadline=(time.time() + run.deadline) / 2)
-        finding = design_one_order(reduced, run, lower, scope)
+        finding = design_one_order(reduced, run, lower, scope, assess_quickly)
         starts = run.tally.starts
         starts[first:] = [replace(s, origin=f"{s.origin}, {label}") for s in starts[first:]]
         return finding
+
+
+def _leads(starts: list[StartHistory], found: Finding) -> bool:
+    """Whether one of these starts went about as low as the search's winner."""
+    least = found.assessment.objective
+    return found.assessment.status is Status.SUCCESS and any(
+        start.objective[start.violation == 0].min(initial=math.inf) < least + _NO_NEWS * abs(least)
+        for start in starts
+    )

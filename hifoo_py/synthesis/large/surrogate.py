@@ -8,14 +8,16 @@ from scipy import linalg
 
 from hifoo_py.measures import H2Norm
 from hifoo_py.model import Assessment, Controller, Measure, Plant, Problem, Spec
-from hifoo_py.synthesis.assessment import dense_plant, effective_measure, summarize
+from hifoo_py.synthesis.assessment import dense_plant, effective_measure
 from hifoo_py.synthesis.large.full import FullModel, Trial
-from hifoo_py.synthesis.large.quick import quick_loop
+from hifoo_py.synthesis.large.quick import assess_quickly, quick_loop
 from hifoo_py.synthesis.large.reduction import discrepancy
+from hifoo_py.synthesis.race import SAME
 
 _RETREAT = 1, 0.9, 0.7, 0.3, 0.1, 0.03, 1e-2, 1e-3, 1e-4
 _NEAR_BOUND = 1e-3
 _WORTH_A_HEARING = 2e-3
+_NEAR_GAIN = 0.05
 _MUCH_ENERGY = 1e-3
 """From this part of the H2 norm on, what a model lacks is put back as a state of its own."""
 
@@ -55,29 +57,28 @@ class Surrogate:
             biases.append(bias)
         return cls(problem.replace(specs=specs), tuple(biases))
 
-    def assess(self, controller: Controller) -> Assessment:
-        """What the controller achieves here, by the quick methods."""
-        values, margins = [], []
-        for spec in self.problem.specs:
-            loop = quick_loop(dense_plant(spec), controller)
-            values.append(spec.weight * loop.value(effective_measure(self.problem, spec)))
-            margins.append(loop.margin)
-        return summarize(self.problem, controller, values, margins)
-
     def best_of(self, controllers: list[Controller], coarse: "Surrogate") -> Controller:
         """The one that does best here. After the first they come as the coarse models rank them."""
-        best, least = controllers[0], self._merit(controllers[0])
+        best, least = controllers[0], self.merit(controllers[0])
+        heard = [best]
         for rival in controllers[1:]:
             # A finer model seldom flatters, so those that were behind already need no hearing.
-            if coarse._merit(rival) > least - _WORTH_A_HEARING * min(abs(least), 1e300):
+            if coarse.merit(rival) > least - _WORTH_A_HEARING * min(abs(least), 1e300):
                 break
-            if (merit := self._merit(rival)) < least:
-                best, least = rival, merit
+            if not any(coarse._are_alike(rival, other) for other in heard):
+                heard.append(rival)
+                if (merit := self.merit(rival)) < least:
+                    best, least = rival, merit
         return best
 
-    def _merit(self, controller: Controller) -> float:
+    def _are_alike(self, one: Controller, other: Controller) -> bool:
+        """Whether both lie in one minimum. Only `d` is the same in every realisation."""
+        is_near = np.linalg.norm(one.d - other.d) <= _NEAR_GAIN * np.linalg.norm(other.d)
+        return bool(is_near) and math.isclose(self.merit(one), self.merit(other), rel_tol=SAME)
+
+    def merit(self, controller: Controller) -> float:
         """The objective, raised for each bound that is violated."""
-        found, Ts = self.assess(controller), self.problem.Ts
+        found, Ts = assess_quickly(self.problem, controller), self.problem.Ts
         if math.inf in found.values:
             return math.inf
         excess = sum(
