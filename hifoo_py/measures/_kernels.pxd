@@ -20,6 +20,10 @@ cdef class Kernel(Workspace):
     cdef double value(self, double* S, double ceiling, bint exact) noexcept nogil
     # The gradient at the last value, which must be finite and S unchanged. False if unreliable.
     cdef bint gradient(self, double* S, double* G) noexcept nogil
+    # The Hessenberg form of the last A, or of its transpose, with its poles; NULL if there is none.
+    cdef void* last_form(self, bint* transposed) noexcept nogil
+    # The measure of the S that another kernel has just measured, with what that one can lend.
+    cdef double value_after(self, Kernel other, double* S) noexcept nogil
     # The next systems will lie near the last one; or near none seen so far.
     cdef void accept(self) noexcept nogil
     cdef void forget(self) noexcept nogil

@@ -12,7 +12,7 @@ from libc.stdlib cimport qsort
 from libc.string cimport memcpy, memset
 from scipy.linalg.cython_blas cimport dsyrk, dtrsm, zaxpy, zherk, ztrsm, ztrsv
 from scipy.linalg.cython_lapack cimport (
-    dgebal, dgehrd, dgesv, dhseqr, dorghr, dormhr, dpotrf, dtrsyl, zhetd2,
+    dgebal, dgehrd, dgesv, dhseqr, dorghr, dormhr, dpotrf, zhetd2,
 )
 
 import numpy as np
@@ -78,6 +78,12 @@ cdef class Kernel(Workspace):
 
     cdef bint gradient(self, double* S, double* G) noexcept nogil:
         return False
+
+    cdef void* last_form(self, bint* transposed) noexcept nogil:
+        return NULL
+
+    cdef double value_after(self, Kernel other, double* S) noexcept nogil:
+        return self.value(S, INFINITY, True)
 
     cdef void accept(self) noexcept nogil:
         pass

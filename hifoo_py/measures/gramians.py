@@ -7,8 +7,8 @@ import numpy as np
 
 from hifoo_py.arrays import Array
 from hifoo_py.measures import precise
+from hifoo_py.measures.decomposed import Decomposed
 from hifoo_py.measures.lyapunov import Lyapunov
-from hifoo_py.measures.schur import Decomposed
 from hifoo_py.measures.spectrum import BLURRED
 
 _TOLERANCE = 1e-10
@@ -23,7 +23,7 @@ class Gramians:
     """
 
     def __init__(self, parts: Decomposed) -> None:
-        self._loop = loop = parts.balanced
+        self._parts, self._loop = parts, (loop := parts.balanced)
         self._bilinear: Array | None = None
         self._fold: Array | None = None
         if loop.Ts:
@@ -44,7 +44,10 @@ class Gramians:
         """tr(C Y C'), the observability Gramian X and the controllability Gramian Y."""
         A, B, C, Ts = self._loop.A, self._loop.B, self._loop.C, self._loop.Ts
         W = B @ B.T
-        X, Y = self._solve(C.T @ C, dual=True), self._solve(W)
+        if self._fold is None:
+            X, Y = self._parts.gramians
+        else:
+            X, Y = self._solve(C.T @ C, dual=True), self._solve(W)
         energy = float(np.vdot(C @ Y, C))
         # To first order, a residual R leaves the error tr(X R).
         AY, gross = A @ Y, np.abs(A) @ np.abs(Y)

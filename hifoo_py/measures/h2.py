@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from hifoo_py.measures import compiled
+from hifoo_py.measures.decomposed import Decomposed
 from hifoo_py.measures.gramians import Gramians
-from hifoo_py.measures.schur import Decomposed
 from hifoo_py.model import ClosedLoop, Evaluation, Interconnection, Measure
 
 

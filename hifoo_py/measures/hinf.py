@@ -6,20 +6,18 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import linalg
 
 from hifoo_py.arrays import Array, ComplexArray
 from hifoo_py.measures import compiled
+from hifoo_py.measures.decomposed import Decomposed
+from hifoo_py.measures.hamiltonian import hamiltonian_roots
 from hifoo_py.measures.peaks import GainSamples
-from hifoo_py.measures.realization import balancing_scales
 from hifoo_py.measures.response import StiffResponse, gain_and_gradient
-from hifoo_py.measures.schur import Decomposed, Schur
+from hifoo_py.measures.schur import Schur
 from hifoo_py.model import ClosedLoop, Evaluation, Interconnection, Measure
 
 _TOLERANCE = 1e-9
 _MAX_LEVELS = 30
-_QZ_STATES = 40
-"""Above this, a pencil is shifted and inverted: QZ can take ten times as long."""
 
 
 @dataclass(frozen=True)
@@ -77,7 +75,7 @@ def peak_frequency(loop: ClosedLoop, schur: Schur | None = None) -> float:
         level = max(samples.highest[0], at_infinity) * (1 + _TOLERANCE)
         if not level:
             break
-        roots = hamiltonian_roots(loop, level)
+        roots = hamiltonian_roots(loop, level, response.poles)
         if response.reciprocal is not None:
             slow = hamiltonian_roots(response.reciprocal, level)
             roots = np.append(roots, 1 / slow[np.abs(slow) * response.middle > 1])
@@ -101,29 +99,3 @@ def _first_grid(poles: ComplexArray) -> Array:
     span = low * 10 ** (np.arange(2 + int(4 * math.log10(high / low))) / 4)
     sharp = poles[poles.imag > np.abs(poles.real)]
     return np.concatenate([[0], span, sharp.imag, sharp.imag + sharp.real, sharp.imag - sharp.real])
-
-
-def hamiltonian_roots(loop: ClosedLoop, level: float) -> Any:
-    """Eigenvalues among which is iw wherever a singular value of G(iw) equals `level`."""
-    B, C, D = loop.B / math.sqrt(level), loop.C / math.sqrt(level), loop.D / level
-    A, n = loop.A, len(loop.A)
-    H = np.zeros((2 * n, 2 * n))
-    H[:n, :n], H[n:, :n], H[n:, n:] = A, -C.T @ C, -A.T
-    if not D.any():
-        H[:n, n:] = B @ B.T
-        return np.linalg.eigvals(H)
-    R = np.eye(D.shape[1]) - D.T @ D
-    columns, rows = np.concatenate([B, -C.T @ D]), np.concatenate([D.T @ C, B.T], axis=1)
-    if np.linalg.eigvalsh(R)[0] > 2e-4:
-        return np.linalg.eigvals(H + columns @ np.linalg.solve(R, rows))
-    # R is nearly singular, so it stays in a pencil, with the units of A.
-    rate = np.abs(A).max(initial=0)
-    M = np.block([[H, columns], [rate * rows, -rate * R]])
-    scales, E = balancing_scales(M), np.diag(np.arange(len(M)) < 2 * n).astype(float)
-    M *= scales / scales[:, None]
-    if n <= _QZ_STATES:
-        roots = linalg.eigvals(M, E, check_finite=False)
-        return roots[np.abs(roots) <= 1e30 * rate]
-    shift = 1.37 * max(math.exp(np.linalg.slogdet(A)[1] / n), 1e-8 * rate)
-    inverted = np.linalg.eigvals(np.linalg.inv(M - shift * E)[: 2 * n, : 2 * n])
-    return shift + 1 / inverted[np.abs(inverted) * rate > 1e-30]

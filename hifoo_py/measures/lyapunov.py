@@ -7,6 +7,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from hifoo_py.arrays import Array
+from hifoo_py.measures import compiled
 from hifoo_py.measures.schur import Schur
 
 _LEAF = 32
@@ -35,13 +36,21 @@ class Lyapunov:
         """X with A' X + X A + W = 0, for a symmetric W."""
         return _solve(self._transposed, W)
 
+    def gramian(self, B: Array, *, dual: bool = False) -> Array:
+        """The Gramian of B, or of C = B' if `dual`."""
+        Q, inner = self._in_schur_basis(B, dual)
+        Y = Q @ inner @ Q.T
+        return np.asarray((Y + Y.T) / 2)
+
     def factor(self, B: Array, *, dual: bool = False) -> Array:
-        """Z with Z Z' = the Gramian of B, or of C = B' if `dual`, and no needless columns."""
+        """Z with Z Z' = that Gramian."""
+        Q, inner = self._in_schur_basis(B, dual)
+        return Q @ square_root(inner)
+
+    def _in_schur_basis(self, B: Array, dual: bool) -> tuple[Array, Array]:
         form = self._transposed if dual else self._form
         turned = form.Q.T @ B
-        gramian = _symmetric(form.T, -turned @ turned.T)
-        L, pivots, rank, _ = lapack.dpstrf(gramian, tol=1e-15 * gramian.diagonal().max(), lower=1)
-        return np.asarray(form.Q[:, pivots - 1] @ np.tril(L[:, :rank]))
+        return form.Q, _triangular(form.T, -turned @ turned.T)
 
     @cached_property
     def _transposed(self) -> Schur:
@@ -49,14 +58,31 @@ class Lyapunov:
         return Schur(self._form.T[::-1, ::-1].T.copy(), self._form.Q[:, ::-1].copy())
 
 
+def square_root(gramian: Array) -> Array:
+    """Z with Z Z' = the Gramian, and no more columns than its numerical rank."""
+    factor, pivots, rank, _ = lapack.dpstrf(gramian, tol=1e-15 * gramian.diagonal().max(), lower=1)
+    Z = np.empty((len(gramian), rank))
+    Z[pivots - 1] = np.tril(factor[:, :rank])
+    return Z
+
+
 def _solve(form: Schur, W: Array) -> Array:
     T, Q = form.T, form.Q
-    Y = Q @ _symmetric(T, Q.T @ (W + W.T) @ Q / -2) @ Q.T
+    Y = Q @ _triangular(T, Q.T @ (W + W.T) @ Q / -2) @ Q.T
     return np.asarray((Y + Y.T) / 2)
 
 
+def _triangular(T: Array, W: Array) -> Any:
+    """Y with T Y + Y T' = W, for an upper quasi-triangular T and a symmetric W."""
+    if compiled.kernels is not None and len(T) > _LEAF:
+        Y = np.array(W, order="F")
+        if compiled.kernels.lyapunov_in_place(np.asfortranarray(T), Y) and np.isfinite(Y).all():
+            return Y
+    return _symmetric(T, W)
+
+
 def _symmetric(T: Array, W: Array) -> Any:
-    """Y with T Y + Y T' = W, of which the lower left block is the upper right one's transpose."""
+    """The same on LAPACK alone, which also has an answer where the equation is singular."""
     if len(T) <= _LEAF:
         Y = _sylvester(T, T, W)
         return (Y + Y.T) / 2

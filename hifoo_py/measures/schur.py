@@ -1,4 +1,4 @@
-"""One real Schur form for all that is asked of a loop: its poles, Gramians and response."""
+"""The real Schur form, and the complex one that follows from it."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,9 +7,8 @@ import numpy as np
 from scipy import linalg
 
 from hifoo_py.arrays import Array, ComplexArray
-from hifoo_py.measures.realization import balancing_scales, rescaled, to_continuous
-from hifoo_py.measures.spectrum import corrected_margin
-from hifoo_py.model import ClosedLoop
+
+_SMALL = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +20,9 @@ class Schur:
 
     @classmethod
     def of(cls, A: Array) -> "Schur":
+        if len(A) > _SMALL and np.array_equal(A, A.T):  # as in diffusion, before a loop is closed
+            values, vectors = np.linalg.eigh(A)
+            return cls(np.diag(values), vectors)
         return cls(*linalg.schur(A, check_finite=False))
 
     @property
@@ -59,35 +61,3 @@ class Schur:
     def _pairs(self) -> np.ndarray[tuple[int], np.dtype[np.intp]]:
         """The first index of each 2x2 block."""
         return np.flatnonzero(np.diagonal(self.T, -1))
-
-
-class Decomposed:
-    """A loop in the states x / scales, in which A is balanced. Each part is computed once.
-
-    In discrete time, `image` and `schur` raise `numpy.linalg.LinAlgError` for a pole at -1.
-    """
-
-    def __init__(self, loop: ClosedLoop) -> None:
-        self.loop, self.scales = loop, balancing_scales(loop.A)
-        self.balanced = rescaled(loop, self.scales)
-
-    @cached_property
-    def image(self) -> ClosedLoop:
-        """The balanced loop in continuous time."""
-        return to_continuous(self.balanced) if self.loop.Ts else self.balanced
-
-    @cached_property
-    def schur(self) -> Schur:
-        """Of the image."""
-        return Schur.of(self.image.A)
-
-    @cached_property
-    def poles(self) -> ComplexArray:
-        if self.loop.Ts or not len(self.loop.A):
-            return np.linalg.eigvals(self.balanced.A).astype(complex)
-        return self.schur.poles
-
-    @cached_property
-    def margin(self) -> float:
-        """As `stability_margin` gives it."""
-        return corrected_margin(self.balanced.A, self.poles, self.loop.Ts)

@@ -291,7 +291,7 @@ cdef class Merit(Oracle):
             slope = 0
         if slope and not term.add_gradient(term.kernel, slope * term.weight, self.in_K):
             return False
-        if index == self.nearest and isfinite(term.edge.value(term.S, INFINITY, True)):
+        if index == self.nearest and isfinite(term.edge.value_after(term.kernel, term.S)):
             return term.add_gradient(term.edge, self.margin_slope, self.in_K)
         return True
 

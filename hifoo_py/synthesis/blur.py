@@ -5,8 +5,7 @@ import math
 import numpy as np
 
 from hifoo_py.measures import H2Norm
-from hifoo_py.measures.lyapunov import Lyapunov
-from hifoo_py.measures.schur import Decomposed
+from hifoo_py.measures.decomposed import Decomposed
 from hifoo_py.model import Assessment, ClosedLoop, Controller, Measure, Problem
 from hifoo_py.synthesis.assessment import effective_measure, measured_loop, standing
 
@@ -56,7 +55,5 @@ def _second_opinions(measure: Measure, parts: Decomposed) -> list[float]:
 
 def _textbook_h2_norms(parts: Decomposed) -> tuple[float, float]:
     """A stable loop's H2 norm without its feedthrough, from each Gramian and with no refinement."""
-    loop, image, lyapunov = parts.balanced, parts.image, Lyapunov(parts.schur)
-    one = np.vdot(loop.C @ lyapunov.controllability(image.B @ image.B.T), loop.C)
-    other = np.vdot(lyapunov.observability(image.C.T @ image.C) @ loop.B, loop.B)
-    return math.sqrt(abs(one)), math.sqrt(abs(other))
+    (X, Y), B, C = parts.gramians, parts.balanced.B, parts.balanced.C
+    return math.sqrt(abs(np.vdot(C @ Y, C))), math.sqrt(abs(np.vdot(X @ B, B)))

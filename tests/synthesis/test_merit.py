@@ -61,6 +61,7 @@ def single(measure, model, Ts=0.0, **options):
 PROPER = plant(zero=["D11", "D21"])
 PROBLEMS = {
     "static, no D22": Problem([Spec(plant(zero=["D22"]), HINF)]),
+    "more disturbances than errors": single(HINF, plant(zero=["D11", "D12"], C1=np.ones((1, 4)))),
     "H2": single(H2, PROPER),
     "H2, linear condition": single(H2, rank_one_feedthrough(D22=False)),
     "H2, curved condition": single(H2, rank_one_feedthrough(D22=True)),

@@ -114,3 +114,7 @@ cdef class H2Kernel(Kernel):
         gemm(False, False, n, inputs, n, shrink, self.X, n, S + n * rows, rows, 0, G + n * rows, rows)
         gemm(False, False, rows - n, n, n, shrink, S + n, rows, self.Y, n, 0, G + n, rows)
         return True
+
+    cdef void* last_form(self, bint* transposed) noexcept nogil:
+        transposed[0] = False
+        return <void*>self.form if self.bilinear is None else NULL

@@ -54,6 +54,16 @@ cdef class Hessenberg(Workspace):
         )
         return info == 0
 
+    cdef void copy_from(self, Hessenberg other) noexcept nogil:
+        """Take another form of this size, with its poles."""
+        cdef size_t column = self.n * sizeof(double)
+        self.size = other.size
+        memcpy(self.H, other.H, self.n * column)
+        memcpy(self.scale, other.scale, column)
+        memcpy(self.tau, other.tau, column)
+        memcpy(self.real, other.real, column)
+        memcpy(self.imag, other.imag, column)
+
     cdef double margin(self, bint mapped) noexcept nogil:
         """The stability margin, or 0 where rounding leaves its sign in doubt.
 

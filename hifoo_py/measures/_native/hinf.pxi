@@ -187,6 +187,10 @@ cdef class HinfKernel(Kernel):
         self.response.gradient(self.frequency, G, self.rows)
         return True
 
+    cdef void* last_form(self, bint* transposed) noexcept nogil:
+        transposed[0] = self.response.dual
+        return <void*>self.response.form
+
     cdef void accept(self) noexcept nogil:
         """Keep the distinct peaks that still matter, highest first."""
         cdef Peak peak

@@ -12,12 +12,10 @@ cdef inline int halve(int n, double* T, int ld) noexcept nogil:
 
 
 cdef bint solve_sylvester(int m, int n, double* S, double* T, double* W, int ld) noexcept nogil:
-    """S Y + Y T' = W. False if the equation is singular to working precision."""
-    cdef int k, sign = 1, info
-    cdef double scale
+    """S Y + Y T' = W. False if the equation is singular."""
+    cdef int k
     if max(m, n) <= LEAF:
-        dtrsyl(b"N", b"T", &sign, &m, &n, S, &ld, T, &ld, W, &ld, &scale, &info)
-        return info == 0 and scale == 1
+        return solve_sylvester_tiny(m, n, S, T, W, ld, False)
     if m >= n:
         k = halve(m, S, ld)
         if not solve_sylvester(m - k, n, S + k + k * ld, T, W + k, ld):
@@ -33,10 +31,8 @@ cdef bint solve_sylvester(int m, int n, double* S, double* T, double* W, int ld)
 
 cdef bint solve_lyapunov(int n, double* T, double* W, int ld) noexcept nogil:
     """T Y + Y T' = W for a symmetric W."""
-    if n == ld < TINY:
-        return solve_lyapunov_tiny(n, T, W)
-    if n <= LEAF:
-        return solve_sylvester(n, n, T, T, W, ld)
+    if n < TINY:
+        return solve_sylvester_tiny(n, n, T, T, W, ld, True)
     cdef int k = halve(n, T, ld), rest = n - k
     cdef double* T12 = T + k * ld
     cdef double* W12 = W + k * ld
@@ -49,3 +45,15 @@ cdef bint solve_lyapunov(int n, double* T, double* W, int ld) noexcept nogil:
     gemm(False, True, k, k, rest, -1, T12, ld, W12, ld, 1, W, ld)
     gemm(False, True, k, k, rest, -1, W12, ld, T12, ld, 1, W, ld)
     return solve_lyapunov(k, T, W, ld)
+
+
+def lyapunov_in_place(const double[::1, :] T, double[::1, :] W):
+    """Overwrite the symmetric W with Y, where T Y + Y T' = W. False if the equation is singular."""
+    cdef int n = T.shape[0]
+    cdef bint solved = True
+    if not T.shape[1] == W.shape[0] == W.shape[1] == n:
+        raise ValueError("T and W must be square, and of one size")
+    if n:
+        with nogil:
+            solved = solve_lyapunov(n, <double*>&T[0, 0], &W[0, 0], n)
+    return solved

@@ -7,6 +7,7 @@ cdef enum:
 @cython.final
 cdef class PoleKernel(Kernel):
     cdef int score_kind, worst
+    cdef bint transposed  # whether `form` is that of A'
     cdef double Ts
     cdef Hessenberg form
     cdef Resolvent resolvent
@@ -46,16 +47,26 @@ cdef class PoleKernel(Kernel):
         return s.real / size
 
     cdef double value(self, double* S, double ceiling, bint exact) noexcept nogil:
-        cdef int n = self.states, i
-        cdef double highest = -INFINITY, score
-        cdef cplx factor
+        cdef int n = self.states
+        self.transposed = False
         copy_block(False, n, n, S, self.rows, self.form.H, n)
         if not is_moderate(self.form.H, n * n):
             return INFINITY
         self.form.reduce()
-        if not self.form.find_poles(NULL):
-            return INFINITY
-        for i in range(n):
+        return self.highest_score() if self.form.find_poles(NULL) else INFINITY
+
+    cdef double value_after(self, Kernel other, double* S) noexcept nogil:
+        cdef void* form = other.last_form(&self.transposed)
+        if form == NULL:
+            return self.value(S, INFINITY, True)
+        self.form.copy_from(<Hessenberg>form)
+        return self.highest_score()
+
+    cdef double highest_score(self) noexcept nogil:
+        cdef double highest = -INFINITY, score
+        cdef cplx factor
+        cdef int i
+        for i in range(self.states):
             score = self.score(i, &factor)
             if score > highest:
                 highest, self.worst = score, i
@@ -83,7 +94,10 @@ cdef class PoleKernel(Kernel):
         self.form.restore(self.left, True)
         self.form.restore(self.right, False)
         memset(G, 0, self.rows * self.columns * sizeof(double))
-        outer_real(n, self.left, n, self.right, G, self.rows)
+        if self.transposed:
+            outer_real(n, self.right, n, self.left, G, self.rows)
+        else:
+            outer_real(n, self.left, n, self.right, G, self.rows)
         if not is_moderate(G, self.rows * self.columns):  # A defective pole has no gradient.
             memset(G, 0, self.rows * self.columns * sizeof(double))
         return True

@@ -218,40 +218,48 @@ cdef inline bint eliminate(int size, double* M, double* x) noexcept nogil:
     return True
 
 
-cdef inline int block_start(int n, double* T, int end) noexcept nogil:
-    return end - 2 if end > 1 and T[end - 1 + (end - 2) * n] != 0 else end - 1
+cdef inline int block_start(int ld, double* T, int end) noexcept nogil:
+    return end - 2 if end > 1 and T[end - 1 + (end - 2) * ld] != 0 else end - 1
 
 
-cdef bint solve_lyapunov_tiny(int n, double* T, double* W) noexcept nogil:
-    """T Y + Y T' = W, block by block from the last (Bartels and Stewart). Y overwrites W."""
+cdef bint solve_sylvester_tiny(
+    int m, int n, double* S, double* T, double* W, int ld, bint symmetric
+) noexcept nogil:
+    """S Y + Y T' = W, block by block from the last (Bartels and Stewart). Y overwrites W.
+
+    If `symmetric`, S is T and W is symmetric, so half of the blocks give the others.
+    """
     cdef double M[16]
     cdef double y[4]
+    cdef double total
     cdef int right = n, left, bottom, top, tall, wide, i, j, k, row
     while right > 0:
-        left, bottom = block_start(n, T, right), right
+        left, bottom = block_start(ld, T, right), right if symmetric else m
         while bottom > 0:
-            top = block_start(n, T, bottom)
+            top = block_start(ld, S, bottom)
             tall, wide = bottom - top, right - left
             memset(M, 0, sizeof(M))
             for j in range(wide):
                 for i in range(tall):
-                    row = i + j * tall
-                    y[row] = W[top + i + (left + j) * n]
-                    for k in range(bottom, n):
-                        y[row] -= T[top + i + k * n] * W[k + (left + j) * n]
+                    row, total = i + j * tall, W[top + i + (left + j) * ld]
+                    for k in range(bottom, m):
+                        total -= S[top + i + k * ld] * W[k + (left + j) * ld]
                     for k in range(right, n):
-                        y[row] -= W[top + i + k * n] * T[left + j + k * n]
+                        total -= W[top + i + k * ld] * T[left + j + k * ld]
+                    y[row] = total
                     for k in range(tall):
-                        M[4 * row + k + j * tall] += T[top + i + (top + k) * n]
+                        M[4 * row + k + j * tall] += S[top + i + (top + k) * ld]
                     for k in range(wide):
-                        M[4 * row + i + k * tall] += T[left + j + (left + k) * n]
+                        M[4 * row + i + k * tall] += T[left + j + (left + k) * ld]
             if not eliminate(tall * wide, M, y):
                 return False
-            if top == left and tall == 2:
+            if symmetric and top == left and tall == 2:
                 y[1] = y[2] = (y[1] + y[2]) / 2
             for j in range(wide):
                 for i in range(tall):
-                    W[top + i + (left + j) * n] = W[left + j + (top + i) * n] = y[i + j * tall]
+                    W[top + i + (left + j) * ld] = y[i + j * tall]
+                    if symmetric:
+                        W[left + j + (top + i) * ld] = y[i + j * tall]
             bottom = top
         right = left
     return True

@@ -3,6 +3,7 @@
 import time
 from dataclasses import dataclass, replace
 
+from hifoo_py.measures import HinfNorm
 from hifoo_py.model import (
     Certificate,
     ClosedLoop,
@@ -17,8 +18,11 @@ from hifoo_py.synthesis.assessment import effective_measure
 from hifoo_py.synthesis.dense import Finding, certified
 from hifoo_py.synthesis.landscape import Landscape, measured_specs
 from hifoo_py.synthesis.large.full import FullModel, Trial
+from hifoo_py.synthesis.large.peak import FEW_CHANNELS
+from hifoo_py.synthesis.large.quick import KERNEL_STATES
 from hifoo_py.synthesis.large.rounds import Rounds
 from hifoo_py.synthesis.large.surrogate import Surrogate
+from hifoo_py.synthesis.merit import Term
 from hifoo_py.synthesis.run import Run
 
 _EVALUATIONS = 3
@@ -32,6 +36,14 @@ class _AsChecked(Measure):
 
     def evaluate(self, loop: ClosedLoop) -> Evaluation:
         return self.evaluation
+
+
+@dataclass(frozen=True)
+class _Uncompiled(HinfNorm):
+    """For a single value of a large loop, the twin's halved Hamiltonian beats the kernel."""
+
+    def kernel(self, link: Interconnection, tolerance: float) -> None:
+        return None
 
 
 def has_time_to_certify(models: list[FullModel | None], run: Run) -> bool:
@@ -49,7 +61,8 @@ def certified_in_full(
         return Landscape.of(reduced, rounds.scaling, run.settings.hinf_tolerance)
 
     def faithful() -> Landscape:
-        return landscape({each.model: each.faithful(trial) for each in rounds.reductions}, trial)
+        near = landscape({each.model: each.faithful(trial) for each in rounds.reductions}, trial)
+        return _with_terms(near, [_for_single_values(term) for term in near.recipe.terms])
 
     coarse = landscape({each.model: each.coarse_model() for each in rounds.reductions}, None)
     if checked := _as_checked(coarse, problem, rounds.models, trial):
@@ -76,4 +89,14 @@ def _as_checked(
             link=Interconnection.of_plant(model.dense, problem.order),
             measure=_AsChecked(Evaluation(reading.value, reading.gradient)),
         )
+    return _with_terms(landscape, terms)
+
+
+def _for_single_values(term: Term) -> Term:
+    is_large = term.measure == HinfNorm() and term.link.states > KERNEL_STATES
+    is_narrow = min(term.link.M.shape) - term.link.states <= FEW_CHANNELS
+    return replace(term, measure=_Uncompiled()) if is_large and is_narrow else term
+
+
+def _with_terms(landscape: Landscape, terms: list[Term]) -> Landscape:
     return replace(landscape, recipe=replace(landscape.recipe, terms=tuple(terms)))

@@ -16,11 +16,11 @@ from hifoo_py.measures import (
     PseudospectralAbscissa,
     SpectralAbscissa,
 )
+from hifoo_py.measures.decomposed import Decomposed
 from hifoo_py.measures.h2 import h2_norm
 from hifoo_py.measures.hinf import hinf_norm
 from hifoo_py.measures.lyapunov import Lyapunov
 from hifoo_py.measures.realization import to_continuous
-from hifoo_py.measures.schur import Decomposed
 from hifoo_py.measures.stability_radius import AugmentedHinfNorm
 from hifoo_py.model import ClosedLoop, Evaluation, Measure, SparsePlant
 from hifoo_py.synthesis.large import adi, noise

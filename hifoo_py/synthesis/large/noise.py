@@ -10,8 +10,8 @@ from dataclasses import replace
 import numpy as np
 
 from hifoo_py.measures import H2Norm
+from hifoo_py.measures.decomposed import Decomposed
 from hifoo_py.measures.realization import balancing_scales
-from hifoo_py.measures.schur import Decomposed
 from hifoo_py.model import Plant, Problem, Spec
 from hifoo_py.synthesis.blur import blur_of
 

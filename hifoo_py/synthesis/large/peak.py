@@ -14,7 +14,8 @@ from typing import Any
 import numpy as np
 
 from hifoo_py.arrays import Array
-from hifoo_py.measures.hinf import hamiltonian_roots, peak_frequency
+from hifoo_py.measures.hamiltonian import hamiltonian_roots
+from hifoo_py.measures.hinf import peak_frequency
 from hifoo_py.measures.realization import balancing_scales, rescaled, to_continuous
 from hifoo_py.model import ClosedLoop
 from hifoo_py.synthesis.large.bases import real_columns, span, unit_columns

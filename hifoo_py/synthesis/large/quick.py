@@ -20,7 +20,7 @@ from hifoo_py.model import (
 )
 from hifoo_py.synthesis.assessment import dense_plant, effective_measure, measured_loop, summarize
 
-_KERNEL_STATES = 100
+KERNEL_STATES = 100
 
 
 class QuickLoop:
@@ -64,7 +64,7 @@ def assess_quickly(problem: Problem, controller: Controller) -> Assessment:
 
 def _value(measure: Measure, loop: ClosedLoop) -> float:
     """By the compiled kernel where that is much the faster."""
-    if isinstance(measure, H2Norm | SpectralAbscissa) or not 0 < len(loop.A) <= _KERNEL_STATES:
+    if isinstance(measure, H2Norm | SpectralAbscissa) or not 0 < len(loop.A) <= KERNEL_STATES:
         return measure.evaluate(loop).value
     M = np.block([[loop.A, loop.B], [loop.C, loop.D]]) if measure.uses_channels else loop.A
     kernel = measure.kernel(Interconnection(len(loop.A), M, M, M, None, loop.Ts), 1e-9)

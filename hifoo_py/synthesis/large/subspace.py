@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from hifoo_py.arrays import Array
+from hifoo_py.measures.lyapunov import square_root
 from hifoo_py.model import AnyPlant, Plant, SparsePlant
 from hifoo_py.synthesis.large import adi
 from hifoo_py.synthesis.large.bases import compressed, real_columns, span, unit_columns
@@ -193,13 +194,19 @@ def _balanced(right: Array, left: Array, most: int) -> tuple[Array, Array, Array
     """Factors of the same two Gramians whose product left' right is diagonal, and that diagonal."""
     if not (right.size and left.size):
         return right[:, :0], left[:, :0], np.zeros(0)
-    right, left = (
-        np.asarray(np.linalg.qr(Z.T, mode="r")).T if Z.shape[1] > len(Z) else Z
-        for Z in (right, left)
-    )
+    right, left = _narrowed(right), _narrowed(left)
     U, values, Vh = np.linalg.svd(left.T @ right, full_matrices=False)
     kept = min(most, int((values > _NEGLIGIBLE * values[0]).sum()))
     return right @ Vh[:kept].T, left @ U[:, :kept], values[:kept]
+
+
+def _narrowed(Z: Array) -> Array:
+    """A factor of the same Gramian with no more columns than rows."""
+    if Z.shape[1] <= len(Z):
+        return Z
+    lengths = np.linalg.norm(Z, axis=1, keepdims=True)
+    rows = Z / np.where(lengths > 0, lengths, 1)
+    return np.asarray(lengths * square_root(rows @ rows.T))
 
 
 def _with_pins(

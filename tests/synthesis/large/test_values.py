@@ -16,7 +16,7 @@ from hifoo_py import (
     Status,
     assess,
 )
-from hifoo_py.measures.schur import Decomposed
+from hifoo_py.measures.decomposed import Decomposed
 from hifoo_py.model import ClosedLoop, close_loop
 from hifoo_py.synthesis.assessment import assess_dense
 from hifoo_py.synthesis.large import full, noise, spectrum

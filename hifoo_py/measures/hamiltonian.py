@@ -1,0 +1,115 @@
+"""The frequencies at which a loop's gain crosses a level, as eigenvalues of its Hamiltonian."""
+
+import math
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from scipy import linalg
+
+from hifoo_py.arrays import Array, ComplexArray
+from hifoo_py.measures.realization import balancing_scales
+from hifoo_py.model import ClosedLoop
+
+_QZ_STATES = 40
+"""Above this, a pencil is shifted and inverted: QZ can take ten times as long."""
+_HALVED_STATES = 90
+"""Above this, it pays to use the Hamiltonian's structure, ..."""
+_HALVED_STIFFNESS = 1e6
+"""... unless the poles' sizes span more than this."""
+_NEAR_A_ROOT = 1e3
+
+
+def hamiltonian_roots(loop: ClosedLoop, level: float, poles: ComplexArray | None = None) -> Any:
+    """Eigenvalues among which is iw wherever a singular value of G(iw) equals `level`.
+
+    The loop's `poles`, if they are known, make a large one quicker.
+    """
+    n, rate = len(loop.A), np.abs(loop.A).max(initial=0)
+    M = _hamiltonian(loop, level, rate)
+    if poles is not None and n > _HALVED_STATES:
+        slow, fast = np.abs(poles).min(), np.abs(poles).max()
+        if fast < _HALVED_STIFFNESS * slow:
+            with suppress(np.linalg.LinAlgError):
+                return _halved_roots(M, n, 1.37 * math.sqrt(slow * fast))
+    if len(M) == 2 * n:
+        return np.linalg.eigvals(M)
+    scales, E = balancing_scales(M), np.diag(np.arange(len(M)) < 2 * n).astype(float)
+    M *= scales / scales[:, None]
+    if n <= _QZ_STATES:
+        roots = linalg.eigvals(M, E, check_finite=False)
+        return roots[np.abs(roots) <= 1e30 * rate]
+    shift = 1.37 * max(math.exp(np.linalg.slogdet(loop.A)[1] / n), 1e-8 * rate)
+    inverted = np.linalg.eigvals(np.linalg.inv(M - shift * E)[: 2 * n, : 2 * n])
+    return shift + 1 / inverted[np.abs(inverted) * rate > 1e-30]
+
+
+def _hamiltonian(loop: ClosedLoop, level: float, rate: float) -> Array:
+    """The matrix; or, where I - D'D is nearly singular, a pencil that keeps it in a border."""
+    B, C, D = loop.B / math.sqrt(level), loop.C / math.sqrt(level), loop.D / level
+    A, n = loop.A, len(loop.A)
+    H = np.zeros((2 * n, 2 * n))
+    H[:n, :n], H[n:, :n], H[n:, n:] = A, -C.T @ C, -A.T
+    if not D.any():
+        H[:n, n:] = B @ B.T
+        return H
+    R = np.eye(D.shape[1]) - D.T @ D
+    columns, rows = np.concatenate([B, -C.T @ D]), np.concatenate([D.T @ C, B.T], axis=1)
+    if np.linalg.eigvalsh(R)[0] > 2e-4:
+        return np.asarray(H + columns @ np.linalg.solve(R, rows))
+    return np.block([[H, columns], [rate * rows, -rate * R]])
+
+
+def _halved_roots(M: Array, n: int, shift: float) -> ComplexArray:
+    """The roots from an eigenproblem of n rows, not 2n.
+
+    The inverse of H^2 - shift^2 is skew-Hamiltonian, and has each eigenvalue twice (Mehrmann and
+    Watkins). With the shift in the middle of the poles' sizes, the slowest and the fastest roots
+    err as the slowest do in the plain method. Raises `LinAlgError` if the shift is near a root.
+    """
+    shifted = M.copy()
+    shifted[np.diag_indices(2 * n)] -= shift
+    F = np.linalg.inv(shifted)[: 2 * n, : 2 * n]
+    # The inverse of H + shift follows from that of H - shift, by symmetry.
+    W, G, Q = F[:n, :n] + F[n:, n:].T, F[:n, n:] - F[:n, n:].T, F[n:, :n] - F[n:, :n].T
+    # A similarity that keeps the structure gives G and Q the same size.
+    ratio = math.sqrt(np.abs(Q).max() / np.abs(G).max()) if G.any() and Q.any() else 1.0
+    S = np.block([[W, G * ratio], [Q / ratio, W.T]]) * (shift / 2)
+    if not np.abs(S).max() < _NEAR_A_ROOT:
+        raise np.linalg.LinAlgError("the shift is too near a root")
+    values = np.linalg.eigvals(_isotropic_hessenberg(S)).astype(complex)
+    roots = shift * np.sqrt(1 + 1 / values[np.abs(values) > 1e-60])
+    return np.concatenate([roots, -roots])
+
+
+def _isotropic_hessenberg(S: Array) -> Array:
+    """A Hessenberg matrix of half the size, with each double eigenvalue of S once.
+
+    This is Arnoldi's method, in which each vector q is kept orthogonal to the earlier ones and to
+    their J q. Read as complex vectors of half the length, that is plain orthogonality.
+    """
+    n, random = len(S) // 2, np.random.default_rng(0)
+    paired = np.arange(2 * n).reshape(2, n).T.ravel()
+    S, negligible = S[np.ix_(paired, paired)], 1e-17 * np.abs(S).max()
+    basis, hessenberg = np.zeros((n, n), complex), np.zeros((n, n))
+
+    def without_first(count: int, vector: Any) -> tuple[Any, Array, float]:
+        """The rest of a vector, its parts along the basis, and the rest's length."""
+        parts, length = np.zeros(count), math.sqrt(np.vdot(vector, vector).real)
+        for passes in range(1, 5):
+            along = (basis[:count] @ vector.conj()).conj()
+            vector, parts = vector - along @ basis[:count], parts + along.real
+            before, length = length, math.sqrt(np.vdot(vector, vector).real)
+            if length > before / 2 and (passes > 1 or length > 0.9 * before):
+                return vector, parts, length
+        return vector, parts, 0.0
+
+    vector, length = np.zeros(n, complex), 0.0
+    for k in range(n):
+        while length <= negligible:  # The basis spans an invariant subspace: begin another.
+            vector, _, length = without_first(k, random.normal(size=2 * n).view(complex))
+        basis[k] = vector / length
+        image = (S @ basis[k].view(float)).view(complex)
+        vector, hessenberg[: k + 1, k], length = without_first(k + 1, image)
+        hessenberg[k + 1 : k + 2, k] = length * (length > negligible)
+    return hessenberg
