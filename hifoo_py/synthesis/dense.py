@@ -209,7 +209,7 @@ def _design_order(
         tariff = replace(tariff, gain_limit=limit, gain_wall=wall)
     race = Race(landscape, run, workers, tariff)
     lesser = known if known and known.order < problem.order else None
-    search = Search(race, drafts, ceiling, given, lesser)
+    search = Search(race, drafts, ceiling, given, lesser, looks_elsewhere=scope is Scope.SCOUT)
     reason = {Scope.DESCENT: search.descend, Scope.RICCATI: search.try_riccati}.get(
         scope, search.run
     )()

@@ -22,6 +22,7 @@ _FIELD = 8
 _LARGEST_FIELD = 256
 _MOST_PATIENCE = 6
 _HIGH_GAIN = 1e3
+_MANY_GAINS = 8
 _OVERDRAFT = 2.5
 _CHEAP = 1e-4
 """Nominal seconds an evaluation, below which a landscape of many minima gets twice the budget."""
@@ -40,6 +41,8 @@ class Search:
     """The user's `init`, brought to this order."""
     lower: Controller | None
     """The best controller of a lower order."""
+    looks_elsewhere: bool = False
+    """Whether what is given has been explored, so that starts near it would tell nothing."""
 
     def __post_init__(self) -> None:
         landscape, settings = self.race.landscape, self.race.run.settings
@@ -162,7 +165,9 @@ class Search:
         if hits >= 2 and not rivals:
             # At high gain there are often several valleys, and the widest need not be the best.
             is_high = not self._is_smooth and np.linalg.norm(leader.best.x) > _HIGH_GAIN
-            return 0 if hits >= (5 if is_cheap else 3) and not is_high else 1
+            # With many gains, the best H2 minimum may draw only one start in five.
+            is_wide = self._is_smooth and self._landscape.coordinates.size >= _MANY_GAINS
+            return 0 if hits >= (5 if is_cheap else 3) and not (is_high or is_wide) else 1
         return _MOST_PATIENCE if hits < 2 else 2 if hits == 2 else 1
 
     def _first_field(self) -> list[Candidate]:
@@ -171,8 +176,8 @@ class Search:
         if self.given and self.race.run.settings.starts:
             return field + self._fresh_starts(0)
         if self.given:
-            x = self.given[0].last.x
-            field += [starts.perturbed("near init", x, size, random) for size in (0.05, 0.2, 1)]
+            x, sizes = self.given[0].last.x, (1,) if self.looks_elsewhere else (0.05, 0.2, 1)
+            field += [starts.perturbed("near init", x, size, random) for size in sizes]
         if self.lower is not None:
             count = self._width // 2
             field += [starts.extended(landscape, self.lower, random) for _ in range(count)]

@@ -11,7 +11,9 @@ AGREEMENT = 1e-4
 """A prediction this close to the full value ends the rounds."""
 _MISLEADING = 0.06
 """After an error this large, the search begins afresh and not from where it ended."""
-_SEARCHES_AFTER_SUCCESS = 2
+_SEARCHES_AFTER_SUCCESS = 2, 4
+"""The first as a rule; the second while each further search gains `_WORTH_A_SEARCH`."""
+_WORTH_A_SEARCH = 0.03
 _MOST_FAILURES = {Status.INFEASIBLE: 3, Status.NOT_STABILIZED: 6}
 """Rounds that may fail on the reduced models as well as on the full ones."""
 _ZERO = 1e-7
@@ -35,6 +37,8 @@ class Progress:
     safety: float = 1e-5
     """The part of each bound that the reduced problem keeps clear of."""
     _best: tuple[Trial, Finding] | None = None
+    _owes_search: bool = False
+    _has_paid: bool = False
     _idle: int = 0
     _searches: int = 0
     _failures: int = 0
@@ -90,8 +94,13 @@ class Progress:
         if self.anchor is None or trial.standing <= self.anchor.standing:
             self.anchor = trial
         self._searches += self.must_search and self.has_succeeded
-        allowed = self.may_search and self._searches < _SEARCHES_AFTER_SUCCESS
-        self.must_search = allowed and (self.is_unsure or max(error, misled) >= _MISLEADING)
+        if self.must_search and before is not None and before.assessment.status is Status.SUCCESS:
+            self._has_paid = is_clearly_better(trial, before, _WORTH_A_SEARCH)
+        allowed = self.may_search and self._searches < _SEARCHES_AFTER_SUCCESS[self._has_paid]
+        self._owes_search = (self._owes_search and not self.must_search) or misled >= _MISLEADING
+        self.must_search = allowed and (self.is_unsure or self._owes_search or error >= _MISLEADING)
+        if _is_near_miss(trial, finding, error):  # It is brought inside before others are sought.
+            self.must_search = False
         gained = before is None or is_clearly_better(trial, before)
         self._idle = 0 if gained or self.must_search else self._idle + 1
         self.last, self.error = trial, error
@@ -113,6 +122,12 @@ class Progress:
         is_best = before is None or not is_clearly_better(before, trial)
         agreed = error < AGREEMENT and (is_best or self._idle > 1)
         return not self.must_search and (agreed or self._idle > 3)
+
+
+def _is_near_miss(trial: Trial, finding: Finding, error: float) -> bool:
+    """Whether a bound that held on the models is violated by no more than their small error."""
+    statuses = trial.assessment.status, finding.assessment.status
+    return statuses == (Status.INFEASIBLE, Status.SUCCESS) and error < _MISLEADING
 
 
 def is_goal(problem: Problem, trial: Trial, finding: Finding) -> bool:
