@@ -53,6 +53,17 @@ class Scope(Enum):
 
 
 @dataclass(frozen=True, eq=False)
+class Brief:
+    """What is asked of one order."""
+
+    scope: Scope = Scope.WHOLE
+    assess: Assessor = assess_dense
+    """A plant that stands in for a larger one needs less care."""
+    rivals: tuple[Controller, ...] = ()
+    """Those that a descent races against `Problem.init`."""
+
+
+@dataclass(frozen=True, eq=False)
 class Finding:
     controller: Controller
     assessment: Assessment
@@ -77,7 +88,7 @@ def design_dense(problem: Problem, run: Run) -> Outcome:
             here = landscape if rung is problem else Landscape.of(rung, scaling, tolerance)
             if lower and lower.idle_orders > 1:
                 part = part.with_effort(1 / min(lower.idle_orders**2, 10))
-            found = _design_order(here, part, workers, drafts, lower, Scope.WHOLE, ceiling)
+            found = _design_order(here, part, workers, drafts, lower, Brief(), ceiling)
             if rung is problem or found.assessment.status is not Status.SUCCESS:
                 return found
             value = found.assessment.objective
@@ -103,16 +114,12 @@ def conclude(
     return Outcome(controller, assessment, certificate, reason, warnings)
 
 
-def design_one_order(
-    problem: Problem, run: Run, lower: Finding | None, scope: Scope, assess: Assessor = assess_dense
-) -> Finding:
+def design_one_order(problem: Problem, run: Run, lower: Finding | None, brief: Brief) -> Finding:
     """One rung of the continuation by itself, for callers whose plants change between rungs."""
     landscape = landscape_of(problem, run)
     drafts = Drafts(problem, landscape.scaling, lambda: run.cut_short)
     with open_workers(run) as workers:
-        return _design_order(
-            landscape, run, workers, drafts, lower, scope, Ceiling(problem), assess
-        )
+        return _design_order(landscape, run, workers, drafts, lower, brief, Ceiling(problem))
 
 
 def landscape_of(problem: Problem, run: Run) -> Landscape:
@@ -184,10 +191,10 @@ def _design_order(
     workers: Workers,
     drafts: Drafts,
     lower: Finding | None,
-    scope: Scope,
+    brief: Brief,
     ceiling: Ceiling,
-    assess: Assessor = assess_dense,
 ) -> Finding:
+    scope, assess = brief.scope, brief.assess
     problem, size = landscape.problem, landscape.coordinates.size
     if not size or not any(term.link.M.size for term in landscape.recipe.terms):
         only = landscape.controller(np.zeros(size))
@@ -202,9 +209,10 @@ def _design_order(
         if run.cut_short or padded.assessment.status is Status.SUCCESS:
             return replace(padded, stop_reason=run.cut_short or lower.stop_reason)
     given = _given_starts(landscape, run, drafts, fallback)
+    given += [starts.start_at(landscape, "init", rival.matrix) for rival in brief.rivals]
     tariff = landscape.tariff
     if problem.init is not None:  # Gain that the user already has is free.
-        gain = float(np.linalg.norm(given[0].last.x))
+        gain = max(float(np.linalg.norm(each.last.x)) for each in given[: 1 + len(brief.rivals)])
         limit, wall = max(tariff.gain_limit, gain), max(tariff.gain_wall, gain)
         tariff = replace(tariff, gain_limit=limit, gain_wall=wall)
     race = Race(landscape, run, workers, tariff)

@@ -9,7 +9,7 @@ from hifoo_py.model import Plant, Problem, Status, StopReason
 from hifoo_py.synthesis.assessment import assess_dense
 from hifoo_py.synthesis.blur import doubtful_standing
 from hifoo_py.synthesis.ceiling import Ceiling
-from hifoo_py.synthesis.dense import Finding, Scope, conclude, design_one_order, landscape_of
+from hifoo_py.synthesis.dense import Brief, Finding, Scope, conclude, design_one_order, landscape_of
 from hifoo_py.synthesis.outcome import Outcome
 from hifoo_py.synthesis.run import Run
 from hifoo_py.synthesis.starts import harmless_padding
@@ -31,7 +31,7 @@ def design_from_above(
     is_full = problem.order >= states
     if states > (_MOST_STATES if is_full else _MOST_STATES_REDUCED):
         return climb(problem, run)
-    top = design_one_order(problem, run, None, Scope.RICCATI)
+    top = design_one_order(problem, run, None, Brief(Scope.RICCATI))
     serves = top.assessment.status is Status.SUCCESS and not top.leanings.blur
     if run.cut_short:
         return conclude(problem, run, top)
@@ -73,4 +73,4 @@ def _descended(problem: Problem, run: Run, found: Finding, effort: float) -> Fin
     if run.cut_short or not effort:
         return replace(found, stop_reason=run.cut_short or StopReason.GOAL_REACHED)
     from_there = problem.replace(init=found.controller)
-    return design_one_order(from_there, run.as_descent(effort), None, Scope.DESCENT)
+    return design_one_order(from_there, run.as_descent(effort), None, Brief(Scope.DESCENT))

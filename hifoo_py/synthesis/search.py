@@ -101,9 +101,10 @@ class Search:
         return race.run.cut_short or StopReason.GOAL_REACHED
 
     def descend(self) -> StopReason:
-        """Follow the given start alone."""
-        (index,) = self.race.heat(self.given[:1], self._first_leg, self.budget)
-        reason = self.race.entries[index].stop_reason
+        """Follow the given starts alone."""
+        others = (len(self.given) - 1) * self._first_leg
+        self.race.heat(self.given, self._first_leg, self.budget + others)
+        reason = self._leader.stop_reason
         return reason if reason and reason is not StopReason.OUTPACED else StopReason.NO_PROGRESS
 
     def try_riccati(self) -> StopReason:

@@ -37,6 +37,7 @@ class Progress:
     safety: float = 1e-5
     """The part of each bound that the reduced problem keeps clear of."""
     _best: tuple[Trial, Finding] | None = None
+    _best_error: float = math.inf
     _owes_search: bool = False
     _has_paid: bool = False
     _idle: int = 0
@@ -59,10 +60,9 @@ class Progress:
 
     @property
     def has_converged(self) -> bool:
-        """Whether the last trial won, ended by itself, and was as its models had predicted."""
-        trial, finding = self.winner
-        is_spent = finding.stop_reason is StopReason.WORK_LIMIT
-        return trial is self.last and self.error < AGREEMENT and not is_spent
+        """Whether the winner's polish ended by itself, and was as its models had predicted."""
+        is_spent = self.winner[1].stop_reason is StopReason.WORK_LIMIT
+        return self._best_error < AGREEMENT and not is_spent
 
     @property
     def nearest(self) -> Trial | None:
@@ -90,7 +90,7 @@ class Progress:
         """
         before, is_first = self._best[0] if self._best else None, self.last is None
         if before is None or trial.standing < before.standing:
-            self._best = trial, finding
+            self._best, self._best_error = (trial, finding), error
         if self.anchor is None or trial.standing <= self.anchor.standing:
             self.anchor = trial
         self._searches += self.must_search and self.has_succeeded
@@ -120,7 +120,7 @@ class Progress:
             self.must_search |= allowed and is_first
             return not self.must_search and error < 10 * AGREEMENT
         is_best = before is None or not is_clearly_better(before, trial)
-        agreed = error < AGREEMENT and (is_best or self._idle > 1)
+        agreed = error < AGREEMENT and (is_best or self._idle > 1 or self.has_converged)
         return not self.must_search and (agreed or self._idle > 3)
 
 

@@ -146,17 +146,17 @@ class Rounds:
                 return coarse, found, (coarse, found.assessment)
             plants = {each.model: each.referee() for each in self.reductions}
             referee = Surrogate.of(problem, self.models, plants, progress.nearest, progress.safety)
-            start, found = self._searches.most_credible(coarse, referee, run, found)
+            starts, found = self._searches.most_credible(coarse, referee, run, found)
             promise = coarse, found.assessment
             if progress.is_confirmed and progress.has_converged:
                 winner = progress.winner[0].controller
-                if referee.merit(winner) <= referee.merit(start):
+                if referee.merit(winner) <= referee.merit(starts[0]) and len(starts) == 1:
                     return None
         else:
-            start, promise = progress.start, None
-        fine = self._surrogate(problem, progress, start)
-        start = fine.stabilized(start, progress.anchor)
-        return fine, self._searches.polish(fine, run, start), promise
+            starts, promise = [progress.start], None
+        fine = self._surrogate(problem, progress, starts[0])
+        starts = [fine.stabilized(start, progress.anchor) for start in starts]
+        return fine, self._searches.polish(fine, run, starts), promise
 
     def _hop(self, problem: Problem, run: Run, progress: Progress) -> None:
         """Look at higher gains, which the models know nothing of, for as long as that pays."""

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hifoo_py.model import Controller, PhaseBegan, Problem, StartHistory, Status, StopReason
-from hifoo_py.synthesis.dense import Finding, Scope, design_one_order
+from hifoo_py.synthesis.dense import Brief, Finding, Scope, design_one_order
 from hifoo_py.synthesis.large import noise
 from hifoo_py.synthesis.large.progress import Progress
 from hifoo_py.synthesis.large.quick import assess_quickly
@@ -17,6 +17,7 @@ from hifoo_py.synthesis.run import Run
 
 SHORT_EFFORT = 0.3
 _MAX_RIVALS = 16
+_PROMISE = 0.01
 _NO_NEWS = 5e-3
 _WILD, _PRICE_OF_WILD = 5.0, 0.5
 
@@ -45,48 +46,56 @@ class Searches:
             reduced, lower = reduced.replace(init=progress.winner[0].controller), None
             run = run.with_effort(SHORT_EFFORT)
         first = len(run.tally.starts)
-        found = self._run(reduced, run, lower, Scope.WHOLE if self.is_whole else Scope.SCOUT)
+        found = self._run(reduced, run, lower, Brief(Scope.WHOLE if self.is_whole else Scope.SCOUT))
         progress.is_confirmed = is_short and _leads(run.tally.starts[first : first + 1], found)
         progress.is_unsure = not reduced.order and found.stop_reason is StopReason.WORK_LIMIT
         return found
 
     def most_credible(
         self, coarse: Surrogate, referee: Surrogate, run: Run, found: Finding
-    ) -> tuple[Controller, Finding]:
-        """The winner, or a rival if it lived on the coarse models' errors; and the last search."""
-        best = referee.best_of([found.controller, *found.rivals[1:_MAX_RIVALS]], coarse)
-        gain, size = np.linalg.norm(found.controller.matrix), abs(found.assessment.objective)
+    ) -> tuple[list[Controller], Finding]:
+        """The starts that deserve a polish, the likelier first; and the last search.
+
+        The winner may have lived on the coarse models' errors. Yet what the referee holds against
+        it may be one peak that a few steps remove, so it stays in the running.
+        """
+        winner = found.controller
+        best = referee.best_of([winner, *found.rivals[1:_MAX_RIVALS]], coarse)
+        gain, size = np.linalg.norm(winner.matrix), abs(found.assessment.objective)
         if gain > _WILD * np.linalg.norm(best.matrix) and size < math.inf and not run.cut_short:
             # Such a winner outpaced the sound starts before they had converged: price its gain.
             weight = coarse.problem.gain_weight + _PRICE_OF_WILD * size / float(gain)
             priced = coarse.problem.replace(gain_weight=weight)
-            found = self._run(priced, run.with_effort(2 * SHORT_EFFORT), None, Scope.SCOUT)
+            found = self._run(priced, run.with_effort(2 * SHORT_EFFORT), None, Brief(Scope.SCOUT))
             best = referee.best_of([best, *found.rivals[:_MAX_RIVALS]], coarse)
-        return best, found
+        is_promising = coarse.merit(winner) < coarse.merit(best) - _PROMISE * size
+        return [best, winner] if is_promising else [best], found
 
-    def polish(self, fine: Surrogate, run: Run, start: Controller) -> Finding:
-        run = run.as_descent(SHORT_EFFORT)
-        return self._run(fine.problem.replace(init=start), run, None, Scope.DESCENT)
+    def polish(self, fine: Surrogate, run: Run, starts: list[Controller]) -> Finding:
+        problem, rivals = fine.problem.replace(init=starts[0]), tuple(starts[1:])
+        return self._run(
+            problem, run.as_descent(SHORT_EFFORT), None, Brief(Scope.DESCENT, rivals=rivals)
+        )
 
-    def _run(self, reduced: Problem, run: Run, lower: Finding | None, scope: Scope) -> Finding:
+    def _run(self, reduced: Problem, run: Run, lower: Finding | None, brief: Brief) -> Finding:
         if not self.is_wary:
-            return self._solve(reduced, run, lower, scope)
-        found = self._solve(noise.dithered(reduced), run, lower, scope)
+            return self._solve(reduced, run, lower, brief)
+        found = self._solve(noise.dithered(reduced), run, lower, brief)
         return replace(found, assessment=assess_quickly(reduced, found.controller))
 
-    def _solve(self, reduced: Problem, run: Run, lower: Finding | None, scope: Scope) -> Finding:
+    def _solve(self, reduced: Problem, run: Run, lower: Finding | None, brief: Brief) -> Finding:
         run = replace(run, seed=run.seed + (self._count << 40))
         self._count += 1
         if lower is not None:
             lower = replace(lower, assessment=assess_quickly(reduced, lower.controller))
         if self.is_whole:
-            return design_one_order(reduced, run, lower, scope)
+            return design_one_order(reduced, run, lower, brief)
         states = max(spec.plant.states for spec in reduced.specs if spec.plant)
         label, first = f"model of {states} states", len(run.tally.starts)
         run.emit(PhaseBegan(label))
         # Under a time limit, half of what is left is kept for the checks and the rounds to come.
         run = replace(run, deadline=(time.time() + run.deadline) / 2)
-        finding = design_one_order(reduced, run, lower, scope, assess_quickly)
+        finding = design_one_order(reduced, run, lower, replace(brief, assess=assess_quickly))
         starts = run.tally.starts
         starts[first:] = [replace(s, origin=f"{s.origin}, {label}") for s in starts[first:]]
         return finding
