@@ -61,6 +61,8 @@ class Brief:
     """A plant that stands in for a larger one needs less care."""
     rivals: tuple[Controller, ...] = ()
     """Those that a descent races against `Problem.init`."""
+    looks_elsewhere: bool = False
+    """Whether `Problem.init` has been explored, so that starts near it would tell nothing."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -217,7 +219,7 @@ def _design_order(
         tariff = replace(tariff, gain_limit=limit, gain_wall=wall)
     race = Race(landscape, run, workers, tariff)
     lesser = known if known and known.order < problem.order else None
-    search = Search(race, drafts, ceiling, given, lesser, looks_elsewhere=scope is Scope.SCOUT)
+    search = Search(race, drafts, ceiling, given, lesser, brief.looks_elsewhere)
     reason = {Scope.DESCENT: search.descend, Scope.RICCATI: search.try_riccati}.get(
         scope, search.run
     )()

@@ -42,7 +42,6 @@ class Search:
     lower: Controller | None
     """The best controller of a lower order."""
     looks_elsewhere: bool = False
-    """Whether what is given has been explored, so that starts near it would tell nothing."""
 
     def __post_init__(self) -> None:
         landscape, settings = self.race.landscape, self.race.run.settings

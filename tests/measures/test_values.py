@@ -290,3 +290,13 @@ def test_the_bilinear_maps_keep_the_transfer_matrix():
     direct = loop.C @ np.linalg.solve(s[:, None, None] * np.eye(6) - loop.A, loop.B) + loop.D
     assert Transfer(image)((1 + s) / (1 - s)) == pytest.approx(direct)
     assert Transfer(to_continuous(image))(s) == pytest.approx(direct)
+
+
+def test_a_symmetric_loop_has_the_norms_of_its_modes():
+    loop = random_loop("peak_at_zero", 0, 40)
+    loop = replace(loop, A=(loop.A + loop.A.T) / 2)
+    poles, modes = np.linalg.eigh(loop.A)
+    overlaps = modes.T @ loop.B @ loop.C @ modes
+    energy = -(overlaps**2 / (poles[:, None] + poles)).sum()
+    assert H2Norm().evaluate(loop).value == pytest.approx(energy**0.5, rel=1e-10)
+    assert HinfNorm().evaluate(loop).value == pytest.approx(gain_at(loop, 0), rel=1e-10)

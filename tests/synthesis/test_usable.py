@@ -19,6 +19,7 @@ from hifoo_py import (
     solve,
 )
 from hifoo_py.model import close_loop
+from hifoo_py.synthesis import verification
 from hifoo_py.synthesis.blur import blur
 from tests.support.plants import random_plant
 
@@ -98,3 +99,15 @@ def test_an_abscissa_survives_a_change_of_basis(seed):
     assert np.linalg.eigvals(A[::-1, ::-1].T).real.max() == pytest.approx(
         result.objective, rel=5e-3
     )
+
+
+def test_a_blurred_winner_retreats_to_a_gain_at_which_it_is_sharp(monkeypatch):
+    """The norm is 1 / sqrt(2 - 2 d), so every start runs off towards infinite gain."""
+    plant = Plant(A=-1, B1=1, B2=1, C1=1, C2=1)
+    most = abs(design(plant, H2Norm()).controller.d[0, 0]) / 10
+    monkeypatch.setattr(verification, "_SHARP_RUNNERS_UP", 0)
+    monkeypatch.setattr(verification, "blur", lambda _, K, __: 0.01 * (abs(K.d[0, 0]) > most))
+    result = design(plant, H2Norm())
+    assert most / 10 < -result.controller.d[0, 0] <= most
+    assert result.objective == pytest.approx((2 - 2 * result.controller.d[0, 0]) ** -0.5)
+    assert not any("rounding" in text for text in result.warnings)

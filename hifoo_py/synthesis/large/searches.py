@@ -45,9 +45,9 @@ class Searches:
         if is_short := is_settled and progress.winner[0] is progress.anchor:
             reduced, lower = reduced.replace(init=progress.winner[0].controller), None
             run = run.with_effort(SHORT_EFFORT)
-        first = len(run.tally.starts)
-        found = self._run(reduced, run, lower, Brief(Scope.WHOLE if self.is_whole else Scope.SCOUT))
-        progress.is_confirmed = is_short and _leads(run.tally.starts[first : first + 1], found)
+        first, scope = len(run.tally.starts), Scope.WHOLE if self.is_whole else Scope.SCOUT
+        found = self._run(reduced, run, lower, Brief(scope, looks_elsewhere=is_short))
+        progress.is_confirmed = is_short and _keeps_up(run.tally.starts[first : first + 1], found)
         progress.is_unsure = not reduced.order and found.stop_reason is StopReason.WORK_LIMIT
         return found
 
@@ -59,7 +59,7 @@ class Searches:
         The winner may have lived on the coarse models' errors. Yet what the referee holds against
         it may be one peak that a few steps remove, so it stays in the running.
         """
-        winner = found.controller
+        winner = coarse.mildest(found.controller, found.rivals[1:_MAX_RIVALS])
         best = referee.best_of([winner, *found.rivals[1:_MAX_RIVALS]], coarse)
         gain, size = np.linalg.norm(winner.matrix), abs(found.assessment.objective)
         if gain > _WILD * np.linalg.norm(best.matrix) and size < math.inf and not run.cut_short:
@@ -73,9 +73,8 @@ class Searches:
 
     def polish(self, fine: Surrogate, run: Run, starts: list[Controller]) -> Finding:
         problem, rivals = fine.problem.replace(init=starts[0]), tuple(starts[1:])
-        return self._run(
-            problem, run.as_descent(SHORT_EFFORT), None, Brief(Scope.DESCENT, rivals=rivals)
-        )
+        brief = Brief(Scope.DESCENT, rivals=rivals)
+        return self._run(problem, run.as_descent(SHORT_EFFORT), None, brief)
 
     def _run(self, reduced: Problem, run: Run, lower: Finding | None, brief: Brief) -> Finding:
         if not self.is_wary:
@@ -101,7 +100,7 @@ class Searches:
         return finding
 
 
-def _leads(starts: list[StartHistory], found: Finding) -> bool:
+def _keeps_up(starts: list[StartHistory], found: Finding) -> bool:
     """Whether one of these starts went about as low as the search's winner."""
     least = found.assessment.objective
     return found.assessment.status is Status.SUCCESS and any(

@@ -1,6 +1,7 @@
 """The problem on reduced models, corrected so that it agrees with the full one at one trial."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -18,6 +19,7 @@ _RETREAT = 1, 0.9, 0.7, 0.3, 0.1, 0.03, 1e-2, 1e-3, 1e-4
 _NEAR_BOUND = 1e-3
 _WORTH_A_HEARING = 2e-3
 _NEAR_GAIN = 0.05
+_TIE = 1e-6
 _MUCH_ENERGY = 1e-3
 """From this part of the H2 norm on, what a model lacks is put back as a state of its own."""
 
@@ -69,6 +71,15 @@ class Surrogate:
                 heard.append(rival)
                 if (merit := self.merit(rival)) < least:
                     best, least = rival, merit
+        return best
+
+    def mildest(self, best: Controller, others: Iterable[Controller]) -> Controller:
+        """The best one, unless another does as well with far less gain, as in a flat valley."""
+        for other in others:
+            if np.linalg.norm(other.matrix) < np.linalg.norm(best.matrix) / 2:
+                if not math.isclose(self.merit(other), self.merit(best), rel_tol=_TIE):
+                    break
+                best = other
         return best
 
     def _are_alike(self, one: Controller, other: Controller) -> bool:
