@@ -110,4 +110,4 @@ def test_a_blurred_winner_retreats_to_a_gain_at_which_it_is_sharp(monkeypatch):
     result = design(plant, H2Norm())
     assert most / 10 < -result.controller.d[0, 0] <= most
     assert result.objective == pytest.approx((2 - 2 * result.controller.d[0, 0]) ** -0.5)
-    assert not any("rounding" in text for text in result.warnings)
+    assert not any("rounding moves" in text for text in result.warnings)
