@@ -52,7 +52,8 @@ class FullModel:
         self.measures, self.states, self._given, self.watch = measures, plant.states, plant, watch
         self.uses_channels = any(measure.uses_channels for measure in measures)
         self.uses_resolvent = any(map(uses_resolvent, measures))
-        self._loop_size = plant.states + order, plant.disturbances + plant.errors
+        channels = plant.disturbances + plant.errors
+        self._loop_size = plant.states + order, channels, self.uses_channels
         self.plant: AnyPlant = plant
         """As it is worked on: sparse while the iterative methods serve."""
         self.confirms = False
@@ -183,7 +184,8 @@ def _check_whole(plant: AnyPlant, measure: Measure, order: int) -> None:
             f"the {measure.name} needs the whole loop as a dense matrix. A has {plant.states:,} "
             f"states; the limit for that is {DENSE_RESCUE_UP_TO:,}. Reduce the model first."
         )
-    memory.check_dense(plant.states + order, plant.disturbances + plant.errors)
+    channels = plant.disturbances + plant.errors
+    memory.check_dense(plant.states + order, channels, measure.uses_channels)
 
 
 def _equal(one: AnyPlant, other: AnyPlant) -> bool:

@@ -14,8 +14,8 @@ from hifoo_py.errors import HifooError
 from hifoo_py.model import SparsePlant
 
 _CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
-_DENSE_COPIES = 32
-"""Matrices of the loop's size that the dense methods hold at once, at the most."""
+_DENSE_COPIES = 32, 64
+"""Matrices of the loop's size that a design holds at once: without and with a norm from w to z."""
 _BASIS_COLUMNS = 1_000
 _BYTES_A_FACTOR_ENTRY = 20
 
@@ -36,13 +36,13 @@ def installed_memory() -> float:
     return limit
 
 
-def dense_need(states: int, channels: int) -> float:
-    return 8.0 * (_DENSE_COPIES * states**2 + 8 * states * channels)
+def dense_need(states: int, channels: int, has_norm: bool) -> float:
+    return 8.0 * (_DENSE_COPIES[has_norm] * states**2 + 8 * states * channels)
 
 
-def check_dense(states: int, channels: int) -> None:
+def check_dense(states: int, channels: int, has_norm: bool) -> None:
     _check(
-        dense_need(states, channels),
+        dense_need(states, channels, has_norm),
         f"dense linear algebra on a loop of {states:,} states",
         "Pass A as a sparse matrix, or reduce the model first.",
     )

@@ -10,15 +10,18 @@ from hifoo_py import (
     Controller,
     H2Norm,
     HifooError,
+    HinfNorm,
     Interrupted,
     NegativeDamping,
     Problem,
     Settings,
     SparsePlant,
     Spec,
+    SpectralAbscissa,
     Stabilization,
     Status,
     StopReason,
+    assess,
     solve,
 )
 from hifoo_py.model import PhaseBegan
@@ -69,6 +72,15 @@ def test_a_pattern_that_fills_in_is_refused_but_a_mesh_is_not(monkeypatch):
     links = sparse.random_array(mesh.A.shape, density=3e-4, rng=0)
     with pytest.raises(HifooError, match="fills in"):
         solve(Problem([Spec(mesh.replace(A=mesh.A + links), H2Norm())]))
+
+
+def test_a_norm_needs_twice_the_memory_of_the_poles(monkeypatch):
+    plant = spring_chain(50).dense()
+    monkeypatch.setattr(memory, "installed_memory", lambda: 400 * plant.states**2)
+    gain = Controller(d=[[0, -1e-3]])
+    assert assess(Problem([Spec(plant, SpectralAbscissa())]), gain).confirmed
+    with pytest.raises(HifooError, match="GB of memory"):
+        assess(Problem([Spec(plant, HinfNorm())]), gain)
 
 
 def test_memory_that_runs_out_all_the_same_is_a_plain_error(monkeypatch):
