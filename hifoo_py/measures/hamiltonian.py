@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from scipy import linalg
+from scipy.linalg import lapack
 
 from hifoo_py.arrays import Array, ComplexArray
 from hifoo_py.measures.realization import balancing_scales
@@ -26,12 +27,12 @@ def hamiltonian_roots(loop: ClosedLoop, level: float, poles: ComplexArray | None
     The loop's `poles`, if they are known, make a large one quicker.
     """
     n, rate = len(loop.A), np.abs(loop.A).max(initial=0)
-    M = _hamiltonian(loop, level, rate)
     if poles is not None and n > _HALVED_STATES:
         slow, fast = np.abs(poles).min(), np.abs(poles).max()
         if fast < _HALVED_STIFFNESS * slow:
             with suppress(np.linalg.LinAlgError):
-                return _halved_roots(M, n, 1.37 * math.sqrt(slow * fast))
+                return _halved_roots(loop, level, rate, 1.37 * math.sqrt(slow * fast))
+    M = _hamiltonian(loop, level, rate)
     if len(M) == 2 * n:
         return np.linalg.eigvals(M)
     scales, E = balancing_scales(M), np.diag(np.arange(len(M)) < 2 * n).astype(float)
@@ -60,37 +61,50 @@ def _hamiltonian(loop: ClosedLoop, level: float, rate: float) -> Array:
     return np.block([[H, columns], [rate * rows, -rate * R]])
 
 
-def _halved_roots(M: Array, n: int, shift: float) -> ComplexArray:
+def _halved_roots(loop: ClosedLoop, level: float, rate: float, shift: float) -> ComplexArray:
     """The roots from an eigenproblem of n rows, not 2n.
 
     The inverse of H^2 - shift^2 is skew-Hamiltonian, and has each eigenvalue twice (Mehrmann and
     Watkins). With the shift in the middle of the poles' sizes, the slowest and the fastest roots
     err as the slowest do in the plain method. Raises `LinAlgError` if the shift is near a root.
     """
-    shifted = M.copy()
-    shifted[np.diag_indices(2 * n)] -= shift
-    F = np.linalg.inv(shifted)[: 2 * n, : 2 * n]
-    # The inverse of H + shift follows from that of H - shift, by symmetry.
-    W, G, Q = F[:n, :n] + F[n:, n:].T, F[:n, n:] - F[:n, n:].T, F[n:, :n] - F[n:, :n].T
-    # A similarity that keeps the structure gives G and Q the same size.
-    ratio = math.sqrt(np.abs(Q).max() / np.abs(G).max()) if G.any() and Q.any() else 1.0
-    S = np.block([[W, G * ratio], [Q / ratio, W.T]]) * (shift / 2)
-    if not np.abs(S).max() < _NEAR_A_ROOT:
+    S = _inverse_of_square(_hamiltonian(loop, level, rate), len(loop.A), shift)
+    if not max(S.max(), -S.min()) < _NEAR_A_ROOT:
         raise np.linalg.LinAlgError("the shift is too near a root")
     values = np.linalg.eigvals(_isotropic_hessenberg(S)).astype(complex)
     roots = shift * np.sqrt(1 + 1 / values[np.abs(values) > 1e-60])
     return np.concatenate([roots, -roots])
 
 
+def _inverse_of_square(M: Array, n: int, shift: float) -> Array:
+    """shift^2 (H^2 - shift^2)^-1, with each state beside its costate. M is overwritten."""
+    M[np.diag_indices(2 * n)] -= shift
+    factors, pivots, _ = lapack.dgetrf(M.T, overwrite_a=True)
+    inverse, singular = lapack.dgetri(factors, pivots, lwork=64 * len(M), overwrite_lu=True)
+    if singular:
+        raise np.linalg.LinAlgError("the shift is a root")
+    # The inverse of H + shift follows from that of H - shift, by symmetry.
+    F, S = inverse.T[: 2 * n, : 2 * n], np.empty((2 * n, 2 * n))
+    W = np.add(F[:n, :n], F[n:, n:].T, out=S[::2, ::2])
+    G = np.subtract(F[:n, n:], F[:n, n:].T, out=S[::2, 1::2])
+    Q = np.subtract(F[n:, :n], F[n:, :n].T, out=S[1::2, ::2])
+    S[1::2, 1::2] = W.T
+    if G.any() and Q.any():  # A similarity that keeps the structure gives the two one size.
+        ratio = math.sqrt(Q.max() / G.max())
+        G *= ratio
+        Q /= ratio
+    S *= shift / 2
+    return S
+
+
 def _isotropic_hessenberg(S: Array) -> Array:
     """A Hessenberg matrix of half the size, with each double eigenvalue of S once.
 
     This is Arnoldi's method, in which each vector q is kept orthogonal to the earlier ones and to
-    their J q. Read as complex vectors of half the length, that is plain orthogonality.
+    their J q. With each pair of entries read as one complex number, that is plain orthogonality.
     """
     n, random = len(S) // 2, np.random.default_rng(0)
-    paired = np.arange(2 * n).reshape(2, n).T.ravel()
-    S, negligible = S[np.ix_(paired, paired)], 1e-17 * np.abs(S).max()
+    negligible = 1e-17 * max(S.max(), -S.min())
     basis, hessenberg = np.zeros((n, n), complex), np.zeros((n, n))
 
     def without_first(count: int, vector: Any) -> tuple[Any, Array, float]:
