@@ -151,17 +151,18 @@ def designs(match):
 def scan(match):
     """Noise on the second measurement forces its gain to 0, so that one number is left."""
     plant = plant_named("CM4")
-    gains = np.geomspace(1e-3, 1e9, 49)
+    gains = np.geomspace(1e-3, 1e9, 241)
     for measure in (H2Norm(), HinfNorm()):
 
         def value(gain, measure=measure):
             return measure.evaluate(close_loop(plant, Controller(d=[[gain, 0]]))).value
 
         values = {gain: value(gain) for gain in (*-gains, 0.0, *gains)}
-        best = min(values, key=values.get)
-        bounds = sorted((best / 1.5, best * 1.5))
-        found = optimize.minimize_scalar(value, bounds=bounds, options={"maxiter": 12})
-        least, gain = min((found.fun, found.x), (values[best], best))
+        least, gain = min((height, gain) for gain, height in values.items())
+        for near in sorted(values, key=values.get)[:4]:
+            bounds = sorted((near / 1.12, near * 1.12))
+            found = optimize.minimize_scalar(value, bounds=bounds, options={"maxiter": 10})
+            least, gain = min((found.fun, found.x), (least, gain))
         print(f"CM4: the least {measure.name} found is {least:.5g}, at d = [{gain:.4g} 0]")
     for letters, bound in (("t", []), ("th", [np.inf, 10]), ("th", [np.inf, 1])):
         result = design([plant.replace(D21=None)] * len(letters), letters, bound, OPTIONS)
