@@ -1,6 +1,7 @@
 """A loop's Gramians and tr(C Y C'), refined until rounding no longer shows in that trace."""
 
 import math
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -24,10 +25,7 @@ class Gramians:
 
     def __init__(self, parts: Decomposed) -> None:
         self._parts, self._loop = parts, (loop := parts.balanced)
-        self._bilinear: Array | None = None
         self._fold: Array | None = None
-        if loop.Ts:
-            self._bilinear = math.sqrt(2) * np.linalg.inv(loop.A + np.eye(len(loop.A)))
         A = parts.image.A
         self._lyapunov, size = Lyapunov(parts.schur), np.abs(A).max()
         blurred = abs(self._lyapunov.margin) < BLURRED * (size + bool(loop.Ts))
@@ -85,11 +83,16 @@ class Gramians:
     def _trace(C: Array, Y: Array) -> float:
         return float(np.trace(precise.total(precise.triple_product(C, Y, C.T))))
 
+    @cached_property
+    def _bilinear(self) -> Array:
+        """What takes a sampled loop's B to its image's. Most loops never need it."""
+        return math.sqrt(2) * np.linalg.inv(self._loop.A + np.eye(len(self._loop.A)))
+
     def _solve(self, W: Array, dual: bool = False) -> Array:
         def congruent(F: Any) -> Any:
             return F.T @ W @ F if dual else F @ W @ F.T
 
-        if self._bilinear is not None:
+        if self._loop.Ts:
             W = congruent(self._bilinear)
         if self._fold is not None:
             W = W + congruent(self._fold)

@@ -38,9 +38,7 @@ class Lyapunov:
 
     def gramian(self, B: Array, *, dual: bool = False) -> Array:
         """The Gramian of B, or of C = B' if `dual`."""
-        Q, inner = self._in_schur_basis(B, dual)
-        Y = Q @ inner @ Q.T
-        return np.asarray((Y + Y.T) / 2)
+        return _in_own_basis(*self._in_schur_basis(B, dual))
 
     def factor(self, B: Array, *, dual: bool = False) -> Array:
         """Z with Z Z' = that Gramian."""
@@ -68,7 +66,11 @@ def square_root(gramian: Array) -> Array:
 
 def _solve(form: Schur, W: Array) -> Array:
     T, Q = form.T, form.Q
-    Y = Q @ _triangular(T, Q.T @ (W + W.T) @ Q / -2) @ Q.T
+    return _in_own_basis(Q, _triangular(T, Q.T @ (W + W.T) @ Q / -2))
+
+
+def _in_own_basis(Q: Array, inner: Array) -> Array:
+    Y = Q @ inner @ Q.T
     return np.asarray((Y + Y.T) / 2)
 
 

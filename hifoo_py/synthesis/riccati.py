@@ -8,6 +8,7 @@ import numpy as np
 from scipy import linalg
 
 from hifoo_py.arrays import Array
+from hifoo_py.measures.decomposed import Decomposed
 from hifoo_py.measures.lyapunov import Lyapunov
 from hifoo_py.measures.realization import balancing_scales
 from hifoo_py.model import Controller, Plant, close_loop
@@ -112,12 +113,11 @@ def _is_semidefinite(*matrices: Array) -> bool:
 
 def balanced_in_loop(plant: Plant | None, controller: Controller) -> Controller:
     """The controller in states that are ordered by their weight in the stable closed loop."""
-    loop, k = close_loop(plant, controller), controller.order
-    scales = balancing_scales(loop.A)
-    lyapunov = Lyapunov(loop.A * scales / scales[:, None])
+    parts, k = Decomposed(close_loop(plant, controller)), controller.order
+    lyapunov = Lyapunov(parts.schur)
     if not lyapunov.is_stable:
         raise np.linalg.LinAlgError("the loop is unstable")
-    B, C, own = loop.B / scales[:, None], loop.C * scales, scales[-k:, None]
+    B, C, own = parts.balanced.B, parts.balanced.C, parts.scales[-k:, None]
     right = _root(lyapunov.controllability(B @ B.T)[-k:, -k:])
     left = _root(lyapunov.observability(C.T @ C)[-k:, -k:])
     U, weights, Vh = np.linalg.svd(left.T @ right)

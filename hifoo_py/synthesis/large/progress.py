@@ -79,7 +79,7 @@ class Progress:
 
     def adopt(self, other: "Progress") -> None:
         """Take the winner of other rounds at this order."""
-        self._best = other.winner
+        self._best, self._best_error = other.winner, other._best_error
 
     def record(
         self, problem: Problem, trial: Trial, finding: Finding, error: float, misled: float
